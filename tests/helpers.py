@@ -1,5 +1,6 @@
 """Models and independent answers that several test modules share."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,16 @@ import gsovi
 
 ROOT = Path(__file__).resolve().parents[1]
 SEEDS = st.integers(0, 2**32 - 1)
+# Parameters under which any notebook runs soon.
+SMALL = {
+    "n_mdps": 2,
+    "n_batches": 1,
+    "models": "inventory forest",
+    "workloads": ["dense-100"],
+    "scale": 0.001,
+    "repeats": 1,
+    "time_limit": 2,
+}
 
 
 def random_arrays(seed=0, S=5, A=3, stay=0.5, density=1.0):
@@ -70,6 +81,11 @@ def precise_distance(values, exact):
     return float(max(abs(mpmath.mpf(x) - y) for x, y in zip(values, exact, strict=True)))
 
 
+def unpack_release(commit, folder):
+    shutil.unpack_archive(ROOT / f"tests/released/{commit}.tar.xz", folder, filter="data")
+    return folder
+
+
 def run_gsovi(*arguments, **options):
     command = [sys.executable, "-m", "gsovi", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, **options)
@@ -77,6 +93,33 @@ def run_gsovi(*arguments, **options):
 
 def stored(name, folder=ROOT):
     return nbformat.read(folder / "notebooks" / f"{name}.ipynb", as_version=4)
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def parameters_of(notebook):
+    """The names that a reader is meant to change, with their values."""
+    values = {}
+    for cell in filter(is_editable, code_cells(notebook)):
+        exec(cell.source, {}, values)
+    return values
+
+
+def is_editable(cell):
+    return not {"parameters", "try-it"}.isdisjoint(cell.metadata.get("tags", []))
+
+
+def run_all(notebook, namespace, **values):
+    """Run a notebook in this process, with those of `values` that are its parameters."""
+    typed = {name: values[name] for name in parameters_of(notebook).keys() & values.keys()}
+    with np.printoptions():  # a notebook may set them
+        for cell in code_cells(notebook):
+            exec(cell.source, namespace)
+            if is_editable(cell):
+                namespace.update(typed)
+    return namespace
 
 
 def shown(notebook):

@@ -1,33 +1,44 @@
 """The two promises: what was written against a release, or stored with it, keeps working."""
 
 import ast
+import inspect
+import json
+import math
 import pkgutil
-import shutil
-import subprocess
-import sys
+import tarfile
+from importlib.util import find_spec
 
-import nbformat
 import pandas as pd
 import pytest
-from helpers import ROOT, run_gsovi
+from helpers import ROOT, SMALL, code_cells, parameters_of, run_all, stored, unpack_release
 
-from gsovi.batch.catalog import find_notebook
+from gsovi.cli import main
 
-SMALL = {"n_mdps": 2, "n_batches": 1, "workloads": ["dense-100"], "scale": 0.001, "repeats": 1}
+FIRST, SECOND = RELEASES = "a7a0f27", "8a01675"
+ERROR_TABLES = ("table1_smoothing", "table2_relaxation", "table3_problem_size", "table5_equal_time")
 
 
-@pytest.fixture
-def released(tmp_path):
-    shutil.unpack_archive(ROOT / "tests/released/a7a0f27.tar.xz", tmp_path, filter="data")
-    return tmp_path
+def notebooks_of(commit):
+    with tarfile.open(ROOT / f"tests/released/{commit}.tar.xz") as archive:
+        files = [file for file in archive.getnames() if file.startswith("./notebooks/")]
+    return sorted(file.removeprefix("./notebooks/").removesuffix(".ipynb") for file in files)
+
+
+NOTEBOOKS = [(commit, name) for commit in RELEASES for name in notebooks_of(commit)]
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    """Each release's folder, for reading only."""
+    return {commit: unpack_release(commit, tmp_path_factory.mktemp(commit)) for commit in RELEASES}
 
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def code_cells(path):
-    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+def source_of(notebook):
+    return "\n".join(cell.source for cell in code_cells(notebook))
 
 
 def names_taken_from_gsovi(source):
@@ -42,47 +53,84 @@ def names_taken_from_gsovi(source):
             yield f"{imported[node.value.id]}.{node.attr}"
 
 
-def test_a_released_result_folder_verifies(released):
-    before = contents(released)
-    done = run_gsovi("verify", released / "results")
-    assert done.returncode == 0, done.stderr
-    assert "38 of 38 error entries agree" in done.stdout and "3 of 3 saved values" in done.stdout
-    assert "holds: 18, not checked: 1" in done.stdout  # it holds no counts of steps
-    assert contents(released) == before
+class TestResultFolders:
+    @pytest.mark.parametrize("commit", RELEASES)
+    def test_it_verifies_and_is_left_as_it_was(self, released, commit, capsys):
+        before = contents(released[commit])
+        assert main(["verify", str(released[commit] / "results")]) == 0
+        text = capsys.readouterr().out
+        assert "38 of 38 error entries agree" in text and "3 of 3 saved values" in text
+        assert ("not checked" in text) == (commit == FIRST)  # it holds no counts of steps
+        assert contents(released[commit]) == before
+
+    def test_the_report_has_all_that_the_second_release_recorded(self, released, tmp_path):
+        folder, report = released[SECOND] / "results", tmp_path / "report.html"
+        assert main(["verify", str(folder), "--report", str(report)]) == 0
+        page = report.read_text(encoding="utf-8")
+        record = json.loads((folder / "data/provenance/table1_smoothing.json").read_text())
+        assert all(fact in page for name, fact in record.items() if name != "tables")
+        assert all(f"{name}_runs.csv" in page for name in ERROR_TABLES)
+        assert "data:image/png" in page
 
 
-def test_every_name_that_a_released_notebook_uses_is_still_there(released):
-    sources = ["\n".join(c.source for c in code_cells(p)) for p in released.glob("notebooks/*")]
-    names = {name for source in sources for name in names_taken_from_gsovi(source)}
-    assert {"gsovi.paper.tables.show_paper", "gsovi.benchmark.harness.measure"} <= names
-    for name in names:
-        pkgutil.resolve_name(name)
+class TestPrograms:
+    def test_every_released_call_means_the_same(self, released):
+        for name, text in json.loads((released[SECOND] / "signatures.json").read_text()).items():
+            as_released = eval(f"lambda {text[1:-1]}: None", {"inf": math.inf})
+            today = dict(inspect.signature(pkgutil.resolve_name(name)).parameters)
+            for place, old in enumerate(inspect.signature(as_released).parameters.values()):
+                new = today[old.name]
+                assert old.default is old.empty or new.default == old.default, (name, old)
+                if old.kind != old.KEYWORD_ONLY:
+                    assert (list(today)[place], new.kind) == (old.name, old.kind), (name, old)
+            inspect.Signature(today.values()).bind(**inspect.signature(as_released).parameters)
+
+    @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
+    def test_a_notebook_keeps_its_names_and_parameters(self, released, commit, name):
+        notebook = stored(name, released[commit])
+        used = set(names_taken_from_gsovi(source_of(notebook)))
+        assert "gsovi.paper.output.Output" in used
+        for dotted in used:
+            pkgutil.resolve_name(dotted)
+        assert parameters_of(notebook).keys() <= parameters_of(stored(name)).keys()
 
 
-def test_released_notebooks_keep_their_parameters_and_still_run(released):
-    for path in sorted(released.glob("notebooks/*")):
-        cells, script, today = code_cells(path), [], find_notebook(path.stem)
-        for cell in cells:
-            script.append(cell.source)
-            if "parameters" in cell.metadata.get("tags", []):
-                exec(cell.source, {}, defaults := {})
-                assert defaults.keys() <= {*today.defaults, "output_dir"}
-                script += [f"{name} = {SMALL[name]!r}" for name in defaults if name in SMALL]
-        # As it was released, this one used a part of pandas 3.
-        too_old = path.stem == "audit_baseline" and pd.__version__.startswith("2.")
-        if not (today.missing_extra() or too_old):
-            command = [sys.executable, "-c", "\n".join(script)]
-            done = subprocess.run(command, cwd=released, capture_output=True, text=True)
-            assert done.returncode == 0, f"{path.name}: {done.stderr}"
+@pytest.mark.slow
+class TestNotebooks:
+    @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
+    def test_it_still_runs_and_gives_the_same_errors(self, released, commit, name, tmp_path):
+        notebook = stored(name, released[commit])
+        if name == "benchmark" and not (find_spec("quantecon") and find_spec("mdpsolver")):
+            pytest.skip("the peers are not installed")
+        if (commit, name) == (FIRST, "audit_baseline") and pd.__version__.startswith("2."):
+            pytest.skip("as it was released, it used a part of pandas 3")
+        if name not in ERROR_TABLES and source_of(notebook) == source_of(stored(name)):
+            pytest.skip("this is today's code, which test_notebooks.py runs")
+
+        run_all(notebook, {}, **SMALL, output_dir=tmp_path)
+
+        assert list(tmp_path.rglob(f"{name}*.*"))
+        if name in ERROR_TABLES:
+            runs = pd.read_csv(released[SECOND] / f"results/data/results/{name}_runs.csv")
+            runs = runs[runs.mdp < SMALL["n_mdps"]]
+            key = ["protocol", "setting", "algorithm"]
+            means = pd.read_csv(tmp_path / f"data/results/{name}.csv", index_col=key)["mean"]
+            expected = runs.groupby(key).error.mean()
+            assert means.to_dict() == pytest.approx(expected.to_dict(), abs=1e-8)
 
 
-class TestSweep:
-    def test_a_released_grid_runs_into_its_released_folder(self, released):
-        folder = released / "sweep"
-        old_runs, old_table = contents(folder / "runs"), pd.read_csv(folder / "results.csv")
+@pytest.mark.slow
+class TestSweeps:
+    @pytest.mark.parametrize(("commit", "place"), [(FIRST, "."), (SECOND, "."), (SECOND, "own")])
+    def test_a_released_grid_runs_into_its_released_folder(self, tmp_path, commit, place):
+        home = unpack_release(commit, tmp_path) / place
+        folder = home / "sweep"
+        old_runs = contents(folder / "runs")
+        old_table = pd.read_csv(folder / "results.csv")
         old_index = pd.read_csv(folder / "runs.csv")
-        done = run_gsovi("sweep", released / "grid.yaml", "--out", folder)
-        assert done.returncode == 0, done.stderr
+
+        assert main(["sweep", str(home / "grid.yaml"), "--out", str(folder)]) == 0
+
         assert old_runs.items() <= contents(folder / "runs").items()
         table, index = pd.read_csv(folder / "results.csv"), pd.read_csv(folder / "runs.csv")
         pd.testing.assert_frame_equal(table, old_table, rtol=0, atol=1e-8)
