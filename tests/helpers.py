@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import mpmath
@@ -49,6 +50,41 @@ def mdps(draw):
     return gsovi.MDP(form, R, draw(st.floats(0, 0.98)), layout="ass")
 
 
+def savings_with_a_ruinous_state(floor=1e-10):
+    """P is (S, A, S). In state 0 one can consume only `floor`, and its utility is hugely bad."""
+    assets, income = np.linspace(0, 10, 60), np.array([0.0, 1.0])
+    c = (income + 1.02 * assets[:, None]).reshape(-1, 1) - assets
+    P = np.zeros((60, 2, 60, 60, 2))
+    P[:, :, np.arange(60), np.arange(60)] = np.array([[0.9, 0.1], [0.1, 0.9]])[:, None]
+    return P.reshape(120, 60, 120), np.where(c >= 0, -(np.maximum(c, floor) ** -2) / 2, -np.inf)
+
+
+def swept_q(P, R, discount, temperature=0):
+    """Q by plain sweeps, which keep each state's error in proportion to its own value.
+
+    P is (S, A, S).
+    """
+    rows = sparse.csr_array(P.reshape(R.size, -1))
+    q = R
+    for _ in range(int(np.log(1e-18) / np.log(discount))):
+        q = R + discount * (rows @ soft_maximum(q, temperature)).reshape(R.shape)
+    return q
+
+
+def soft_maximum(q, temperature):
+    top = q.max(axis=1)
+    if not temperature:
+        return top
+    return top + temperature * np.log(np.exp((q - top[:, None]) / temperature).sum(axis=1))
+
+
+def quietly(mdp, **options):
+    """`solve`, where it need not converge."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gsovi.ConvergenceWarning)
+        return gsovi.solve(mdp, **options)
+
+
 @mpmath.workdps(80)
 def precise_solution(P, R, discount, temperature, policy=None):
     """V by Newton's method in 80 digits, with P's rows normalised exactly. Or a policy's value."""
@@ -58,8 +94,9 @@ def precise_solution(P, R, discount, temperature, policy=None):
     for i in range(S):
         choices.append([])
         for a in range(A) if policy is None else [policy[i]]:
-            if R.ndim == 3 or R[i, a] > -np.inf:
-                p = [mpf(x) / mpmath.fsum(P[a, i]) for x in P[a, i]]
+            if (R[a, i].min() if R.ndim == 3 else R[i, a]) > -np.inf:
+                total = mpmath.fsum(P[a, i])
+                p = [mpf(x) / total for x in P[a, i]]
                 choices[i].append((mpmath.fdot(p, R[a, i]) if R.ndim == 3 else mpf(R[i, a]), p))
     v = mpmath.zeros(S, 1)
     for _ in range(300):
@@ -70,7 +107,7 @@ def precise_solution(P, R, discount, temperature, policy=None):
             residual[i] = max(q) + tau * mpmath.log(sum(odds)) - v[i]
             for weight, (_, p) in zip(odds, choices[i]):
                 system[i, :] -= gamma * weight / sum(odds) * mpmath.matrix([p])
-        if mpmath.norm(residual, mpmath.inf) < 1e-65 * max(1e10, mpmath.norm(v, mpmath.inf)):
+        if mpmath.norm(residual, mpmath.inf) <= 1e-60 * mpmath.norm(v, mpmath.inf):
             return list(v)
         v += mpmath.lu_solve(system, residual)
     raise AssertionError("the oracle did not converge")

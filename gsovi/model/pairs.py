@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -96,14 +97,23 @@ class Pairs:
         return np.where(self.rewards > -np.inf, stay.reshape(self.layout.shape), 1)
 
     def terminal(self, entropy_counts: bool) -> Any:
-        """Which states earn nothing and lead only to states that stay put and earn nothing."""
+        """Which states earn nothing and lead only to states that stay put and earn nothing.
+
+        They are worth exactly 0, so no test here may rest on a rounded number.
+        """
         layout, available = self.layout, self.rewards > -np.inf
-        idle = layout.total(available & (self.rewards != 0)) == 0
+        may_earn = self.rewards != 0
+        if self.reward_error is not None:
+            may_earn |= self.reward_error > 0
+        idle = layout.total(available & may_earn) == 0
         if entropy_counts:
             idle &= layout.total(available) == 1
         if not idle.any():
             return idle
-        absorbing = idle & (layout.total(self.staying() < 1) == 0)
+        # A chance of staying that has been rounded to 1 can hide a way out, so count the ways.
+        successors = self._for_pairs(arrays.row_lengths(self.P))
+        may_leave = (successors > 1) | (self.staying() == 0)
+        absorbing = idle & (layout.total(available & may_leave) == 0)
         return idle & (layout.total(available & (self.expect(1.0 * ~absorbing) > 0)) == 0)
 
     def lift(self, x: Array) -> Array:
@@ -126,7 +136,7 @@ class Pairs:
         M = self.mix(self.layout.from_table(self.lift(weights)))
         return M[:-1, :-1] if self.episodic else M
 
-    def _for_pairs(self, x: Array) -> Array:
+    def _for_pairs(self, x: NDArray[Any]) -> NDArray[Any]:
         return (x if self.row is None else x.take(self.row, mode="clip")).reshape(self.layout.shape)
 
     @cached_property
