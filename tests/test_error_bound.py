@@ -15,6 +15,7 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 import gsovi
 
@@ -66,6 +67,13 @@ def test_a_state_that_can_be_left_is_not_terminal(form, leak):
     assert solution.value[3] == 0
     exact = precise_solution(P, R, 0.999999, 0)
     assert precise_distance(solution.value, exact) <= solution.error_bound
+
+
+def test_entries_that_are_listed_twice_are_summed_before_they_weigh_rewards():
+    """Row 0 lists its first entry, 0.5, as 0.7 and -0.2."""
+    P = sparse.csr_array(([0.7, -0.2, 0.5, 1], [0, 0, 1, 1], [0, 3, 4]))
+    solution = gsovi.solve(gsovi.MDP([P], [[[1, 5], [0, 0]]], 0.5))
+    assert abs(solution.value[0] - 3 / (1 - 0.25)) <= solution.error_bound <= 1e-6
 
 
 @pytest.mark.parametrize("penalty", [-1e300])

@@ -173,6 +173,8 @@ def _average(R: Matrix, source: rows.Source, row: Index) -> tuple[Array, Array]:
     means, sizes = np.empty(R.shape[0]), np.empty(R.shape[0])
     for block in arrays.row_blocks(max(R, source.matrix, key=lambda matrix: matrix.size)):
         p, r = source.matrix[block].copy(), R[block].copy()
+        if sparse.issparse(p):
+            p.sum_duplicates()  # a part of an entry need not look like a probability
         marks, odds = r == -np.inf, arrays.entries(p)  # noqa: SIM300 (r is no constant)
         arrays.entries(r)[np.isneginf(arrays.entries(r))] = 0
         odds[(odds < 0) & (odds >= -source.noise)] = 0
