@@ -20,6 +20,7 @@ from scipy import sparse
 import gsovi
 
 EPS = np.finfo(float).eps
+WORST = np.finfo(float).min  # what `np.nan_to_num` makes of -inf
 
 
 @settings(max_examples=300)
@@ -76,7 +77,7 @@ def test_entries_that_are_listed_twice_are_summed_before_they_weigh_rewards():
     assert abs(solution.value[0] - 3 / (1 - 0.25)) <= solution.error_bound <= 1e-6
 
 
-@pytest.mark.parametrize("penalty", [-1e300])
+@pytest.mark.parametrize("penalty", [-1e300, WORST])
 @pytest.mark.parametrize("form", ["table", "per transition", "Gymnasium"])
 @pytest.mark.parametrize("row_sum", [1 - 1e-7, 1 + 1e-7])  # so that a mean of rewards can overflow
 def test_a_huge_penalty_on_a_bad_action_does_not_spoil_the_bound(row_sum, form, penalty):

@@ -66,7 +66,8 @@ def read_table(table: Any) -> tuple[Reading, int]:
         )
     p = np.maximum(p, 0)
     mass, weighted = np.bincount(pair, p, len(listed)), p * np.where(p > 0, reward, 0)
-    R = np.bincount(pair, weighted, len(listed)) / np.where(mass > 0, mass, 1)
+    with np.errstate(over="ignore"):  # as for other rewards for each transition
+        R = np.bincount(pair, weighted, len(listed)) / np.where(mass > 0, mass, 1)
     sizes: Any = np.bincount(
         pair, np.where(np.isfinite(weighted), np.abs(weighted), 0), len(listed)
     )

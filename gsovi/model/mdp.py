@@ -1,5 +1,6 @@
 """A finite, discounted Markov decision process."""
 
+import sys
 import warnings
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -153,7 +154,8 @@ class MDP:
 
         roundoff = rows.normalise(P, source.noise, place)
         roundoff += arrays.sum_roundoff(terms) if terms else 0
-        error = None if sizes is None else roundoff * sizes
+        # A mean of |r| is at most the largest float, even where computing it has overflowed.
+        error = None if sizes is None else roundoff * np.minimum(sizes, sys.float_info.max)
         rewards.flags.writeable = False
         self._pairs = Pairs(layout, rewards, P, row, gamma, roundoff, error)
 

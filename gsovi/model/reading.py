@@ -163,6 +163,7 @@ def _unmasked(R: Any) -> Any:
     return [_unmasked(x) for x in R] if nested else R
 
 
+@np.errstate(over="ignore")  # a mean of rewards at the end of float64's range may be infinite
 def _average(R: Matrix, source: rows.Source, row: Index) -> tuple[Array, Array]:
     """Row means of R and |R| under P. A -inf counts if it can occur, or if P's row is empty."""
 
