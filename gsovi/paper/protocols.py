@@ -2,9 +2,10 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice
 from types import SimpleNamespace
 from typing import Any
 
@@ -91,10 +92,11 @@ def steps_to_converge(
 
 
 def exact_value(mdp: gsovi.MDP) -> Array:
-    """V*, by policy iteration, which is Newton's method at N = inf."""
-    iterates = gsovi.second_order_value_iteration(mdp, mdp.rewards, N=math.inf)
-    values = (q.max(axis=1) for q in islice(iterates, 1, None))
-    return next(old for old, new in pairwise(values) if new.sum() <= old.sum())
+    """V*, by policy iteration, to the rounding level of each state's own value."""
+    with warnings.catch_warnings():
+        # Reaching that level is what a tol of 0 asks for. Any other reason to stop is passed on.
+        warnings.filterwarnings("ignore", ".*rounding level", gsovi.ConvergenceWarning)
+        return gsovi.solve(mdp, tol=0).value
 
 
 def policy_loss(mdp: gsovi.MDP, q: Array, v_star: Array) -> float:
