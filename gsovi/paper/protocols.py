@@ -20,7 +20,8 @@ from gsovi.operators import smoothed_q_bellman
 from gsovi.paper.random_mdps import Problem, random_problem
 
 CONVERGED = 1e-6  # a run counts as converged once its residual is this small
-AT_REST = 1e-14  # an update that moves Q by less than this share of its size is rounding alone
+AT_REST = 1e-14  # an update that moves each Q-value by less than this share of it is rounding alone
+LOOK_SPACING = 8  # a look for rest costs about a sweep, so the next waits an eighth of the run so far
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,13 @@ def after(updates: int, iterates: Iterator[Array]) -> Array:
 def outcome(updates: int, iterates: Iterator[Array]) -> Array:
     """What `after` gives, to rounding level, without the updates that follow coming to rest."""
     q = next(iterates)
+    next_look = 0
     for n in range(updates):
         previous, q = q, next(iterates)
-        looks = n % (1 + n // 8) == 0  # less often in a long run, as a look costs half a sweep
-        if looks and distance(q, previous) <= AT_REST * np.abs(q).max():
-            break
+        if n == next_look:
+            if np.allclose(q, previous, rtol=AT_REST, atol=0):
+                break
+            next_look += 1 + n // LOOK_SPACING
     return q
 
 
