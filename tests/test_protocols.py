@@ -2,14 +2,16 @@
 
 import time
 from itertools import count
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, random_arrays, savings_with_a_ruinous_state, swept_q
 from threadpoolctl import threadpool_info
 
 import gsovi
-from gsovi.paper.protocols import after, outcome
+from gsovi.paper.protocols import PUBLISHED, Trial, after, exact_value, outcome, trials
 from gsovi.paper.random_mdps import random_problem
 from gsovi.paper.timing import one_thread, seconds_in_turn, seconds_per_update, standings
 
@@ -82,3 +84,61 @@ def test_a_late_update_does_not_count():
     slow = Slow()
     found = standings(slow.iterates(), [1, 2, 3, 10], lambda: slow.now)
     assert found == [(0, 0), (0, 0), (1, 1), (3, 3)]
+
+
+class TestExactValue:
+    def test_a_ruinous_state_does_not_end_the_search_early(self):
+        P, R = savings_with_a_ruinous_state()
+        value = exact_value(gsovi.MDP(P, R, 0.95, layout="sas"))
+        assert value == pytest.approx(swept_q(P, R, 0.95).max(axis=1), rel=1e-11)
+        assert value[-1] == pytest.approx(-38.57, abs=0.005)
+
+    def test_its_rounding_does_not_reach_states_that_cannot_be_ruined(self):
+        P, R = random_arrays(S=8)
+        P[:, :4, 4:] = 0  # the first four states never leave each other
+        P /= P.sum(axis=2, keepdims=True)
+        P[:, 4] = [0.99, 0, 0, 0, 0, 0, 0, 0.01]  # a solver that pivots mixes this row into theirs
+        R[7] = -1e20
+        expected = swept_q(P.transpose(1, 0, 2), R, 0.95).max(axis=1)
+        assert exact_value(gsovi.MDP(P, R, 0.95)) == pytest.approx(expected, rel=1e-11)
+
+
+class TestOutcome:
+    @pytest.mark.parametrize("rest", [3, 60, 300, 5000])
+    def test_it_stops_soon_after_the_iterates_come_to_rest(self, rest):
+        updates = count()
+        iterates = (np.array([[min(n, rest)]]) for n in updates)
+        assert outcome(10 * rest, iterates) == rest
+        assert next(updates) <= 1.2 * rest + 3
+
+    def test_a_huge_value_at_rest_does_not_hide_one_that_moves(self):
+        iterates = (np.array([[-1e20], [n]]) for n in count())
+        assert outcome(100, iterates)[1] == 100
+
+    def test_an_unavailable_action_is_at_rest(self):
+        assert outcome(100, iter([np.array([[1, -np.inf]])] * 2)).tolist() == [[1, -np.inf]]
+
+
+class TestReference:
+    SETTINGS = {
+        "first_mdp": 0,
+        "n_mdps": 1,
+        "n_states": 4,
+        "n_actions": 2,
+        "discount": 0.5,
+        "low": 0,
+    }
+
+    def test_the_published_one_is_so_many_sweeps_from_zero(self):
+        published, corrected = trials(SimpleNamespace(**self.SETTINGS, reference_sweeps=1))
+        assert published.reference == pytest.approx(published.mdp.rewards.max(axis=1))
+        assert corrected.reference == pytest.approx(gsovi.solve(corrected.mdp, 1e-12).value)
+
+    def test_without_a_number_of_sweeps_there_is_no_published_error(self):
+        published, corrected = trials(SimpleNamespace(**self.SETTINGS))
+        by_hand = Trial(0, random_problem(0, 4, 2, 0.5, 0), PUBLISHED)
+        for trial in (published, by_hand):
+            assert trial.w_star == corrected.w_star  # what needs no reference still works
+            with pytest.raises(ValueError, match="reference_sweeps"):
+                trial.run("all", "vi", 5)
+        assert corrected.run("all", "vi", 60)["error"] < 1e-12

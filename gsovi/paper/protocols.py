@@ -21,7 +21,9 @@ from gsovi.paper.random_mdps import Problem, random_problem
 
 CONVERGED = 1e-6  # a run counts as converged once its residual is this small
 AT_REST = 1e-14  # an update that moves each Q-value by less than this share of it is rounding alone
-LOOK_SPACING = 8  # a look for rest costs about a sweep, so the next waits an eighth of the run so far
+LOOK_SPACING = (
+    8  # a look for rest costs about a sweep, so the next waits an eighth of the run so far
+)
 
 
 @dataclass(frozen=True)
@@ -117,14 +119,27 @@ def _reference(mdp: gsovi.MDP, sweeps: int | None) -> Array:
 
 
 class Trial:
-    """One MDP under one protocol."""
+    """One MDP under one protocol. `sweeps` makes the reference, unless that is exact."""
 
-    def __init__(self, k: int, problem: Problem, protocol: Protocol, sweeps: int = 0) -> None:
-        self.k, self.protocol = k, protocol
+    def __init__(
+        self, k: int, problem: Problem, protocol: Protocol, sweeps: int | None = None
+    ) -> None:
+        self.k, self.protocol, self.sweeps = k, protocol, sweeps
         self.mdp, self.draws = problem
         self.w_star = gsovi.optimal_relaxation(self.mdp)
         self.v_star = _reference(self.mdp, None).copy()
-        self.reference = _reference(self.mdp, None if protocol.exact_reference else sweeps).copy()
+
+    @functools.cached_property
+    def reference(self) -> Array:
+        """The values from which errors are measured."""
+        if self.protocol.exact_reference:
+            return self.v_star.copy()
+        if not self.sweeps:
+            raise ValueError(
+                f"the protocol {self.protocol.name!r} measures errors from sweeps of value "
+                "iteration: set the parameter reference_sweeps, or give Trial its sweeps"
+            )
+        return _reference(self.mdp, self.sweeps).copy()
 
     def start(self, algorithm: str) -> Array:
         return self.draws["vi" if self.protocol.shared_start else algorithm]
@@ -179,4 +194,4 @@ def trials(
     """Each of those MDPs under each protocol."""
     for k, problem in problems(p, n_states):
         for protocol in protocols:
-            yield Trial(k, problem, protocol, getattr(p, "reference_sweeps", 0))
+            yield Trial(k, problem, protocol, getattr(p, "reference_sweeps", None))
