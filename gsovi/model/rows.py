@@ -152,7 +152,7 @@ def normalise(matrix: Matrix, noise: float, place: Callable[[int], str]) -> floa
     if not dense:
         matrix.sum_duplicates()
     values = arrays.entries(matrix)
-    if not (least := values.min(initial=1)) >= 0:
+    if not (least := float(values.min(initial=1))) >= 0:
         require(matrix, values >= -noise, "P", place, "a probability must be a number in [0, 1]")
         np.maximum(values, 0, out=values)
     if not dense:
