@@ -8,23 +8,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT
 
-from gsovi.cli import main
 from gsovi.paper.published import ERROR_TABLES, agrees
-
-
-@pytest.fixture
-def results(tmp_path):
-    shutil.copytree(ROOT / "data/provenance", tmp_path / "data/provenance")
-    return shutil.copytree(ROOT / "data/results", tmp_path / "data/results")
-
-
-@pytest.fixture
-def verify(tmp_path, capsys):
-    def run(*options):
-        status = main(["verify", str(tmp_path), *map(str, options)])
-        return status, "".join(capsys.readouterr())
-
-    return run
 
 
 def replace(path, old, new):
@@ -68,15 +52,6 @@ def test_one_wrong_entry_is_named(results, verify, old, new):
     assert "Table I: G-SOVI's error falls" not in text  # such a run says nothing about the paper
 
 
-def test_a_moved_crossing_fails_its_claim(results, verify):
-    path = results / "figure1_convergence.csv"
-    curves = pd.read_csv(path)
-    curves.loc[(curves.updates == 45) & (curves.algorithm == "vi"), "error"] = 0.2
-    curves.to_csv(path, index=False)
-    status, text = verify()
-    assert status == 1 and "DISAGREES: Figure 1: value iteration overtakes" in text
-
-
 def test_what_was_not_run_or_run_otherwise_is_neither_agreement_nor_failure(results, verify):
     (results / "table2_relaxation.csv").unlink()
     replace(results / "table1_smoothing.json", '"discount": 0.9', '"discount": 0.8')
@@ -97,12 +72,6 @@ def test_timings_alone_do_not_pass(results, verify):
         if not path.name.startswith("table4"):
             path.unlink()
     assert verify()[0] == 2
-
-
-def test_fewer_steps_would_be_credited(results, verify):
-    steps = pd.read_csv(path := results / "table2_relaxation_steps.csv")
-    steps.assign(steps=steps.steps.where(steps.setting == "w=1", 3)).to_csv(path, index=False)
-    assert "Claims in Section VI   holds: 19\n" in verify()[1]
 
 
 def test_a_table_left_by_another_run_is_not_judged(results, verify):

@@ -1,0 +1,279 @@
+"""Every verdict can come out the other way. Each test alters a copy of the results to show it."""
+
+import re
+import shutil
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from helpers import ROOT, run_all, stored
+
+from gsovi.cli import main
+from gsovi.paper import published, tables
+from gsovi.paper.output import Output
+
+TABLE1, TABLE2, TABLE3 = "table1_smoothing", "table2_relaxation", "table3_problem_size"
+TABLE4, TABLE5, FIGURE = "table4_step_time", "table5_equal_time", "figure1_convergence"
+W_STAR, STEPS, RUNS = f"{TABLE2}_w_star", f"{TABLE2}_steps", f"{TABLE5}_runs"
+ERROR_TABLES = (TABLE1, TABLE2, TABLE3, TABLE5)
+CLAIM_LINE = re.compile(
+    r"^ *(holds in part|holds|does not hold|not checked) +(.*)(?:\n +except: (.*))?", re.M
+)
+
+
+@pytest.fixture
+def alter(results):
+    """Sets a column of a results file, in the rows that the query `where` selects."""
+
+    def set_cells(name, where, column, value):
+        table = pd.read_csv(results / f"{name}.csv")
+        chosen = table.eval(where)
+        assert chosen.any()
+        table[column] = table[column].mask(chosen, value)
+        table.to_csv(results / f"{name}.csv", index=False)
+
+    return set_cells
+
+
+@pytest.fixture
+def paper(tmp_path, monkeypatch):
+    """A copy of the paper's digits, against which gsovi now compares."""
+    folder = shutil.copytree(ROOT / "data/published", tmp_path / "paper")
+    monkeypatch.setattr(published, "PUBLISHED_DATA", folder)
+    return folder
+
+
+def reprint(paper, results, item):
+    """Put our numbers in the paper. A claim is judged only on results that agree with it."""
+    printed = pd.read_csv(paper / f"{item}.csv")
+    key = ["updates" if item == FIGURE else "setting", "algorithm"]
+    ours = pd.read_csv(results / f"{item}.csv").query("protocol == 'published'")
+    printed = printed[key].merge(ours)[printed.columns]
+    printed.to_csv(paper / f"{item}.csv", index=False, float_format="%.10f")
+
+
+def judgement(text, words):
+    """The verdict on the one claim that has these words, and the exceptions that it names."""
+    ((verdict, _, exceptions),) = (line for line in CLAIM_LINE.findall(text) if words in line[1])
+    return f"{verdict}: {exceptions}" if exceptions else verdict
+
+
+class TestEntries:
+    @pytest.mark.parametrize("column", ["mean", "std"])
+    @pytest.mark.parametrize("change", [-0.03, 0.03])
+    def test_every_entry_can_disagree(self, alter, verify, column, change):
+        for item in ERROR_TABLES:
+            alter(item, "protocol == 'published'", column, lambda x: x + change)
+        status, text = verify()
+        assert status == 1 and " 0 of 38 error entries agree\n" in text
+        assert text.count("DISAGREES: ") == text.count("DISAGREES\n") == 38
+
+    @pytest.mark.parametrize("algorithm", ["vi", "sovi", "gsovi"])
+    @pytest.mark.parametrize("change", [-2e-8, 2e-8])
+    def test_each_value_of_figure_1_can_disagree(self, alter, verify, algorithm, change):
+        alter(FIGURE, f"updates == 50 & algorithm == '{algorithm}'", "error", lambda x: x + change)
+        status, text = verify()
+        assert status == 1 and " 2 of 3 saved values agree" in text and "38 of 38" in text
+        assert f"DISAGREES: Figure 1 ({FIGURE}), updates=50, {algorithm}:" in text
+        assert "Figure 1: both level off" not in text  # so its claims are not judged
+
+    def test_figure_1_allows_for_rounding(self, alter, verify):
+        alter(FIGURE, "updates == 50", "error", lambda x: x + 5e-9)
+        assert verify()[0] == 0
+
+    def test_neither_seconds_nor_the_corrected_protocol_are_compared(self, alter, verify):
+        alter(TABLE4, "protocol == 'published'", "mean", lambda x: 100 * x)
+        alter(TABLE1, "protocol == 'corrected'", "mean", lambda x: x + 1)
+        alter(FIGURE, "protocol == 'corrected'", "error", lambda x: x + 1)
+        status, text = verify()
+        assert status == 0 and text.count("timed here\n") == 12
+
+    def test_a_row_shows_the_papers_digits_and_two_more_of_ours(self, results, verify):
+        row = r"\n +N=20 +gsovi +0\.1093 ± 0\.0818 +0\.109342 ± 0\.081813 +agrees\n"
+        assert re.search(row, verify()[1])
+
+    @pytest.mark.parametrize("noisy", [0, 1])
+    def test_noisy_timings_are_flagged(self, alter, verify, noisy):
+        alter(f"{TABLE4}_load", "noisy >= 0", "noisy", noisy)
+        assert verify()[1].count("too noisy") == noisy
+
+    def test_the_report_gives_the_same_verdicts(self, tmp_path, alter, verify):
+        alter(FIGURE, "updates == 50 & algorithm == 'vi'", "error", 0.5)
+        alter(W_STAR, "mdp == 7", "w_star", 7)
+        assert verify("--report", tmp_path / "report.html")[0] == 1
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        assert "2 of 3 saved values agree" in page and page.count(">DISAGREES<") == 1
+        assert ">holds in part<" in page and "except: MDP 7" in page
+
+
+def entry(item, setting, algorithm, mean):
+    return item, f"setting == '{setting}' & algorithm == '{algorithm}'", "mean", mean
+
+
+def curve(algorithm, first, last, error):
+    return FIGURE, f"algorithm == '{algorithm}' & {first} <= updates <= {last}", "error", error
+
+
+def w_star(where, value):
+    return W_STAR, where, "w_star", value
+
+
+def steps(where, value):
+    return STEPS, f"setting != 'w=1' & {where}", "steps", value
+
+
+def but(exceptions):
+    return f"holds in part: {exceptions}"
+
+
+# For words of each claim: the verdict, and the alterations that lead to it.
+ALTERED = {
+    "every MDP has w* above 1": [
+        (but("MDP 7"), w_star("mdp == 7", 1)),
+        ("does not hold", w_star("mdp >= 0", 1)),
+    ],
+    "at N = 25, 30 and 35, both beat": [
+        (but("sovi at N=25"), entry(TABLE1, "N=25", "sovi", 0.102)),
+        (but("gsovi at N=35"), entry(TABLE1, "N=35", "gsovi", 0.102)),
+        ("does not hold", entry(TABLE1, "all", "vi", 0.03)),
+    ],
+    "G-SOVI has the least error": [
+        (but("N=30"), entry(TABLE1, "N=30", "gsovi", 0.07)),  # SOVI alone has less
+        (but("N=25"), entry(TABLE1, "all", "vi", 0.06)),  # value iteration alone has less
+    ],
+    "falls as N grows": [(but("N=30 to N=35"), entry(TABLE1, "N=35", "gsovi", 0.05))],
+    "between 1.1 and 1.5": [
+        (but("MDP 0"), w_star("mdp == 0", 1.099)),
+        (but("MDP 99"), w_star("mdp == 99", 1.501)),
+        ("holds", w_star("mdp == 0", 1.1), w_star("mdp == 99", 1.5)),
+        (but("MDP 0; MDP 1; MDP 2; MDP 3"), w_star("mdp < 4", 7)),
+        (but("MDP 1; MDP 2; MDP 3; MDP 4; and 95 more"), w_star("mdp > 0", 7)),
+    ],
+    "less error after 50": [(but("w=1.01"), entry(TABLE2, "w=1.01", "gsovi", 0.049))],
+    "fewer steps": [
+        ("holds", steps("steps > 0", 3)),
+        (but("printed"), steps("jacobian == 'exact'", 3)),
+        (but("exact"), steps("jacobian == 'printed'", 3)),
+        ("does not hold", steps("setting != 'w=1.1'", 3)),
+        ("does not hold", (STEPS, "steps > 0", "steps", 3)),  # a tie is no saving
+    ],
+    "falls as w grows": [(but("w=1.01 to w=1.05"), entry(TABLE2, "w=1.05", "gsovi", 0.048))],
+    "Table III: both beat": [(but("sovi at states=50"), entry(TABLE3, "states=50", "sovi", 6.6))],
+    "lead is larger": [  # the largest lead in Table I is 0.061, and value iteration has 6.471
+        (but("gsovi at states=30"), entry(TABLE3, "states=30", "gsovi", 6.42)),
+        ("holds", entry(TABLE3, "states=30", "gsovi", 6.40)),
+    ],
+    "Table III: G-SOVI has less": [(but("states=80"), entry(TABLE3, "states=80", "gsovi", 0.15))],
+    "both level off": [
+        (but("sovi"), curve("sovi", 10, 10, lambda x: 1.02 * x)),
+        (but("gsovi"), curve("gsovi", 49, 49, lambda x: 0.98 * x)),
+        ("holds", curve("sovi", 9, 9, 0.3), curve("sovi", 10, 10, lambda x: 1.005 * x)),
+    ],
+    "before update 45": [
+        (but("sovi at update 1"), curve("sovi", 1, 1, 100)),
+        (but("gsovi at update 44"), curve("gsovi", 44, 44, 0.2)),
+    ],
+    "overtakes at update 45": [
+        ("does not hold", curve("vi", 44, 44, 0.1)),
+        ("does not hold", curve("vi", 45, 45, 0.16)),  # it has passed SOVI alone
+        ("does not hold", curve("vi", 48, 48, 0.2)),
+    ],
+    "ends with less error": [("does not hold", curve("gsovi", 50, 50, 0.17))],
+    "far fewer updates": [
+        (but("sovi to 1"), curve("sovi", 0, 7, 2)),
+        (but("gsovi to 0.2"), curve("gsovi", 5, 20, 0.3)),
+    ],
+    "takes longer than a sweep": [
+        (but("gsovi at states=50"), entry(TABLE4, "states=50", "gsovi", 1e-9))
+    ],
+    "Table V: at the paper's": [
+        (but("gsovi at states=30"), entry(TABLE5, "states=30", "gsovi", 8))
+    ],
+    "is at most w*": [
+        (but("states=20"), (RUNS, "setting == 'states=20' & mdp == 3", "w_star", 1.000009))
+    ],
+}
+
+
+class TestClaims:
+    @pytest.mark.parametrize(
+        ("words", "expected", "alterations"),
+        [(words, first, rest) for words, cases in ALTERED.items() for first, *rest in cases],
+    )
+    def test_altered_results_change_the_verdict(
+        self, results, paper, alter, verify, words, expected, alterations
+    ):
+        for name, *change in alterations:
+            alter(name, *change)
+            if name in (*ERROR_TABLES, FIGURE):
+                reprint(paper, results, name)
+        assert judgement(verify()[1], words) == expected
+
+    def test_no_claim_lacks_such_a_case(self, results, verify):
+        claims = [claim for _, claim, _ in CLAIM_LINE.findall(verify()[1])]
+        assert len(claims) >= len(ALTERED)
+        assert [claim for claim in claims if not any(words in claim for words in ALTERED)] == []
+
+    @pytest.mark.parametrize(
+        ("alteration", "claim"),
+        [
+            (w_star("mdp == 7", 7), "Table II: w* lies between"),
+            (w_star("mdp > 0", 7), "Table II: w* lies between"),
+            (w_star("mdp >= 0", 1.05), "Table II: w* lies between"),
+            (curve("vi", 45, 45, 0.2), "Figure 1: value iteration overtakes"),
+        ],
+    )
+    def test_a_number_that_the_prose_reports_must_reproduce(self, alter, verify, alteration, claim):
+        alter(*alteration)
+        status, text = verify()
+        assert status == 1 and f"DISAGREES: {claim}" in text
+
+    def test_any_other_claim_leaves_the_exit_status_alone(self, alter, verify):
+        alter(*entry(TABLE4, "states=50", "gsovi", 1e-9))
+        status, text = verify()
+        assert status == 0 and "holds in part: 1" in text and "DISAGREES" not in text
+
+    def test_the_tally_names_a_claim_only_if_it_alone_does_not_hold(self, alter, verify):
+        alter(TABLE4, "algorithm == 'vi'", "mean", 100)
+        assert re.search(r"does not hold: 2\n", verify()[1])
+        alter(*steps("steps > 0", 3))
+        assert "does not hold: 1 (a Newton step takes longer than a sweep)" in verify()[1]
+
+    def test_a_claim_needs_every_item_that_it_compares(self, results, verify):
+        (results / f"{TABLE1}.csv").unlink()
+        status, text = verify()
+        assert status == 0 and judgement(text, "Table III: both beat") == "holds"
+        assert "lead is larger" not in text
+
+    def test_a_claim_says_what_to_run_if_its_table_is_missing(self, results, verify):
+        (results / f"{W_STAR}.csv").unlink()
+        status, text = verify()
+        assert status == 0 and judgement(text, "between 1.1 and 1.5") == "not checked"
+        assert f"to check it, run {TABLE2} again" in text
+
+
+def test_what_an_earlier_run_left_is_not_scored_for_a_notebook_that_fails(
+    tmp_path, results, monkeypatch, capsys
+):
+    monkeypatch.setenv("PYTHONHOME", str(tmp_path))  # under which no Python can start
+    assert main(["reproduce", "table1", "figure1", "--out", str(tmp_path)]) == 1
+    text = capsys.readouterr().out
+    assert f"({TABLE1}): the notebook failed" in text and "29 of 29 error entries" in text
+    assert re.search(r"Figure 1 +not compared", text)
+
+
+class TestInTheNotebooks:
+    def test_a_table_names_the_entries_that_do_not_agree(self, results, alter, capsys):
+        alter(*entry(TABLE1, "N=25", "sovi", 0.0824))
+        settings = SimpleNamespace(**published.published_settings(TABLE1))
+        tables.say_verdict(TABLE1, pd.read_csv(results / f"{TABLE1}.csv"), settings)
+        text = capsys.readouterr().out
+        assert "8 of 9 entries agree" in text and "These do not: SOVI at N=25." in text
+
+    def test_figure_1_counts_the_values_that_agree(self, tmp_path, paper, monkeypatch, capsys):
+        saved = pd.read_csv(paper / f"{FIGURE}.csv")
+        saved["error"] += [0, 2e-8, 0]
+        saved.to_csv(paper / f"{FIGURE}.csv", index=False)
+        monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
+        run_all(stored(FIGURE), {}, output_dir=tmp_path)
+        assert "2 of 3 saved values agree" in capsys.readouterr().out
