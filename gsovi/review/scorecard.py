@@ -21,6 +21,7 @@ TWO_READINGS = (
     "are counted to a residual of 1e-6."
 )
 VERDICTS = {True: "agrees", False: "DISAGREES", None: "timed here"}
+HAS_EXCEPTIONS = ("holds in part", "does not hold")
 
 
 class Entry(NamedTuple):
@@ -63,8 +64,8 @@ class Scorecard:
             for e in self.entries
             if e.agrees is False
         ]
-        refuted = [f.claim for f in self.findings if f.verdict == "does not hold"]
-        return entries + [claim.text for claim in refuted if claim.reported]
+        contradicted = [f.claim for f in self.findings if f.verdict in HAS_EXCEPTIONS]
+        return entries + [claim.text for claim in contradicted if claim.reported]
 
     def verdict(self) -> dict[str, str]:
         """The whole in three lines."""
