@@ -5,23 +5,28 @@ import os
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
+from symtable import symtable
 
 import pandas as pd
 import pytest
-from helpers import ROOT, run_gsovi, shown, stored
+from helpers import ROOT, SMALL, code_cells, run_all, run_gsovi, shown, stored
 
 from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.benchmark.entrants import PEERS, TUNED
 from gsovi.benchmark.workloads import WORKLOADS
 from gsovi.paper import published
+from gsovi.paper.output import Output
 from gsovi.paper.parameters import KINDS
 
 DETERMINISTIC = [*published.ERROR_TABLES, published.FIGURE1]
+NAMES = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb") if "." not in path.stem)
+ALWAYS_LONG = ("audit_baseline", "protocol")  # no parameter shortens them
+NO_PEERS = not (find_spec("quantecon") and find_spec("mdpsolver"))
 
 
 def test_the_catalog_has_every_notebook():
-    files = {path.stem for path in (ROOT / "notebooks").glob("*.ipynb") if "." not in path.stem}
-    assert files == {notebook.name for notebook in CATALOG}
+    assert set(NAMES) == {notebook.name for notebook in CATALOG}
     assert KINDS["workloads"].words == tuple(WORKLOADS)
 
 
@@ -53,6 +58,32 @@ def test_a_decimal_in_markdown_is_one_that_the_code_uses(notebook):
     pattern = r"\d+\.\d+|\d+e-?\d+"
     allowed = {*re.findall(pattern, code), "1e-6"}  # and the default tolerance
     assert set(re.findall(pattern, prose)) <= allowed
+
+
+class TestASecondRunInOneKernel:
+    """It finds the first run's variables, and must not read one of them as a parameter."""
+
+    @pytest.mark.parametrize("name", [name for name in NAMES if name != "benchmark"])
+    def test_no_variable_of_the_notebook_disturbs_its_start(self, name):
+        notebook = stored(name)
+        sources = [cell.source for cell in code_cells(notebook)]
+        variables = symtable("\n".join(sources), name, "exec").get_symbols()
+        left_over = {variable.get_name(): object() for variable in variables if variable.is_local()}
+        start = next(k for k, cell in enumerate(notebook.cells) if "= Output(" in cell.source)
+        del notebook.cells[start + 1 :]
+        assert run_all(notebook, left_over)["output"].name == name
+
+    @pytest.mark.slow
+    @pytest.mark.parametrize("name", [name for name in NAMES if name not in ALWAYS_LONG])
+    def test_it_runs_to_the_end_with_the_same_settings(self, name, tmp_path, monkeypatch):
+        if name == "benchmark" and NO_PEERS:
+            pytest.skip("the peers are not installed")
+        monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
+        kernel, settings = {}, []
+        for folder in (tmp_path / "first", tmp_path / "second"):
+            run_all(stored(name), kernel, **SMALL, output_dir=folder)
+            settings.append([path.read_text() for path in folder.glob("data/results/*.json")])
+        assert settings[0] == settings[1]
 
 
 class TestFreshRuns:
@@ -106,10 +137,7 @@ class TestFreshRuns:
 
 
 class TestBenchmark:
-    @pytest.mark.skipif(
-        bool(find_notebook("benchmark").missing_extra()) and "CI" not in os.environ,
-        reason="the peers are not installed",
-    )
+    @pytest.mark.skipif(NO_PEERS and "CI" not in os.environ, reason="the peers are not installed")
     def test_at_a_tiny_size(self, tmp_path):
         tiny = {
             "workloads": "[dense-100, garnet, savings]",
