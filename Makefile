@@ -3,17 +3,25 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 CHECKED := $(filter-out %/benchmark.ipynb %.failed.ipynb,$(wildcard notebooks/*.ipynb))
 
-.PHONY: reproduce test test-lowest book lab refresh benchmark
+define LINT
+$(BIN)/ruff check .
+$(BIN)/ruff format --check .
+$(BIN)/mypy
+endef
+
+.PHONY: reproduce quick test test-lowest book lab refresh benchmark
 
 reproduce: .venv/with-base  ## Run the notebooks into output/ and write output/report.html
 	$(BIN)/gsovi reproduce
 
+quick: .venv/with-test  ## ruff, mypy and the tests that are not marked `slow`
+	$(LINT)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 tests -m "not slow"
+
 # The benchmark's peers have no wheels for some platforms. Its test is then skipped, except in CI.
 test: .venv/with-test .venv/with-dask .venv/with-book  ## ruff, mypy, pytest, nbval and the book
 	-$(MAKE) --no-print-directory .venv/with-benchmark
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(LINT)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadscope \
 		--nbval --nbval-current-env tests $(CHECKED)
 

@@ -12,7 +12,6 @@ import nbformat
 import pandas as pd
 import psutil
 import pytest
-from distributed import LocalCluster
 
 from gsovi.batch.job import Job, execute
 
@@ -103,6 +102,7 @@ def toys(tmp_path, monkeypatch):
     return Toys(tmp_path)
 
 
+@pytest.mark.slow
 class TestOnThisMachine:
     def test_a_failed_notebook_is_named_and_the_others_finish(self, toys):
         text = toys.finish(toys.start("reproduce", "--jobs", "1"), status=1)
@@ -169,9 +169,12 @@ class TestOnThisMachine:
         assert "another version" in execute(Job("x", "x", {}, {}, package="other"), "batch").error
 
 
+@pytest.mark.slow
 class TestOnACluster:
     @pytest.fixture
     def address(self, toys):
+        from distributed import LocalCluster  # an extra that `make quick` does not install
+
         options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         with LocalCluster(n_workers=2, **options) as cluster:
             yield cluster.scheduler_address

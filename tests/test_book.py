@@ -6,14 +6,17 @@ import sys
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from bs4 import BeautifulSoup
 from helpers import ROOT
 
 from gsovi.batch.catalog import CATALOG
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
+    from bs4 import BeautifulSoup  # from an extra that `make quick` does not install
+
     book = tmp_path_factory.mktemp("book")
     command = [sys.executable, ROOT / "docs/book/build.py", book]
     done = subprocess.run(command, capture_output=True, text=True)

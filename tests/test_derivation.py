@@ -28,6 +28,7 @@ def run(monkeypatch, **values):
         (0.99, 1000, 0.5),
     ],
 )
+@pytest.mark.slow
 def test_every_assertion_holds(monkeypatch, gamma, N, w):
     end = run(monkeypatch, gamma=gamma, N=N, w=w)
     assert (end["gamma"], end["N"], end["w"]) == (gamma, N, end["w_star"] if w == "w*" else w)

@@ -36,12 +36,14 @@ def example(page, language="python"):
 @pytest.mark.parametrize(
     "page", [*PAGES, *sorted(ROOT.glob("notebooks/*.ipynb"))], ids=lambda p: p.name
 )
+@pytest.mark.committed
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https:)([\w./-]+\.\w+)", text_of(page))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 @pytest.mark.parametrize("page", FILL_IN["PAGES"], ids=lambda page: page.name)
+@pytest.mark.committed
 def test_generated_blocks_are_current(page):
     assert text_of(page) == FILL_IN["filled"](page), "run python docs/fill_in.py"
 
@@ -62,6 +64,7 @@ def test_the_api_page_has_every_export():
     assert [name for name in names if not re.search(rf"[`.]{name}[`(]", page)] == []
 
 
+@pytest.mark.committed
 def test_the_protocol_page_has_the_settings():
     page = re.sub("[†‡\\\\]", "", text_of(ROOT / "docs/protocol.md"))
     for item in (*ERROR_TABLES, "figure1_convergence"):
@@ -78,9 +81,11 @@ def test_the_examples_solve_the_forest(page, capsys):
 
 
 class TestExampleSweep:
+    @pytest.mark.committed
     def test_the_page_shows_the_other_grid_as_it_is(self):
         assert (ROOT / "examples/own/grid.yaml").read_text() in text_of(ROOT / "docs/sweeps.md")
 
+    @pytest.mark.slow
     def test_it_runs_and_plots(self, tmp_path):
         grid = ROOT / "examples/discounts.yaml"
         assert example("docs/sweeps.md", "yaml") == grid.read_text()
@@ -168,6 +173,7 @@ def measured_phrases():
     yield f"{'value iteration' if winner == 'vi' else winner} finishes with the least error"
 
 
+@pytest.mark.committed
 def test_quoted_numbers_are_the_results():
     findings = " ".join(text_of(ROOT / "docs/findings.md").split())
     readme = FILL_IN["BLOCK"].sub("", text_of(ROOT / "README.md"))

@@ -181,6 +181,7 @@ def test_the_callers_arrays_are_neither_changed_nor_kept(form):
     assert gsovi.solve(mdp).value == pytest.approx(first, abs=2e-6)
 
 
+@pytest.mark.slow
 def test_a_large_sparse_model_stays_sparse():
     P, _, _ = workloads.garnet(100_000)
     mdp = gsovi.MDP(P[:2], [matrix.sign() for matrix in P[:2]], 0.9)

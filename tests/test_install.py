@@ -19,6 +19,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 
 
+@pytest.mark.slow
 def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
@@ -50,6 +51,7 @@ def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
     assert no_dask.returncode == 2 and "pip install distributed" in no_dask.stderr
 
 
+@pytest.mark.committed
 def test_environment_yml_agrees_with_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     nbval = [line for line in EXTRAS["test"] if line.startswith("nbval")]
@@ -62,6 +64,7 @@ def test_environment_yml_agrees_with_pyproject():
     }
 
 
+@pytest.mark.committed
 def test_every_dependency_is_pinned_within_its_range():
     pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines()]
     pinned = {pin.name: str(pin.specifier).removeprefix("==") for pin in pins}
@@ -70,6 +73,7 @@ def test_every_dependency_is_pinned_within_its_range():
         assert wanted.specifier.contains(pinned[canonicalize_name(wanted.name)])
 
 
+@pytest.mark.committed
 def test_the_citation_has_the_packages_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
 

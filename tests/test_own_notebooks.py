@@ -144,6 +144,7 @@ def test_files_keep_their_place_and_have_a_limit(home, monkeypatch):
         read_grid(path)
 
 
+@pytest.mark.slow
 class TestRuns:
     def test_files_reach_the_run_and_an_edit_makes_a_new_one(self, home):
         notebook(home, "import method\nopen('output/results.csv', 'w').write(method.TABLE)")
@@ -224,6 +225,7 @@ METHODS |= {
 """
 
 
+@pytest.mark.slow
 class TestCompare:
     def test_a_copy_with_a_new_model_and_unruly_methods(self, tmp_path):
         copy = stored("compare")

@@ -161,6 +161,7 @@ def test_an_output_folder_that_is_a_file_is_refused(capsys):
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1:port", "tcp://127.0.0.1", "htp://127.0.0.1:1"])
+@pytest.mark.slow
 def test_a_malformed_scheduler_address(tmp_path, capsys, caplog, address):
     assert main(["sweep", str(EXAMPLE), "--out", str(tmp_path), "--scheduler", address]) == 2
     assert f"scheduler at {address}" in capsys.readouterr().err

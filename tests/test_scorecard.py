@@ -133,6 +133,7 @@ def test_rounding_by_a_spreadsheet_is_named(results, verify):
 
 
 @pytest.mark.parametrize("item", ERROR_TABLES)
+@pytest.mark.committed
 def test_a_reviewer_can_recompute_each_mean(item):
     key = ["protocol", "setting", "algorithm"]
     runs, table = (pd.read_csv(ROOT / f"data/results/{item}{end}.csv") for end in ("_runs", ""))

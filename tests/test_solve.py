@@ -186,6 +186,7 @@ def peak_over_input(model, temperature=0):
     return peak / workloads.size_of(model)
 
 
+@pytest.mark.slow
 class TestMemory:
     @pytest.mark.parametrize("temperature", [0, 0.1])
     @pytest.mark.parametrize("name", ["garnet", "growth-2000", "epidemic"])
