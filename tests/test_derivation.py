@@ -1,19 +1,14 @@
 """The derivation holds for whatever a student puts in its `try-it` cell."""
 
 import pytest
-from helpers import stored
+from helpers import run_all, stored
 
 from gsovi.paper.output import Output
 
 
 def run(monkeypatch, **values):
     monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
-    namespace = {}
-    for cell in (cell for cell in stored("derivation").cells if cell.cell_type == "code"):
-        exec(cell.source, namespace)
-        if "try-it" in cell.metadata.get("tags", []):
-            namespace |= values
-    return namespace
+    return run_all(stored("derivation"), {}, **values)
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,14 @@
 import pkgutil
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 
 import nbformat
 import pandas as pd
 import pytest
-from helpers import ROOT, run_gsovi, shown, stored
+from helpers import ROOT, shown, stored, unpack_release
 
 import gsovi
 from gsovi import examples
@@ -86,10 +87,13 @@ class TestExampleSweep:
         assert (ROOT / "examples/own/grid.yaml").read_text() in text_of(ROOT / "docs/sweeps.md")
 
     @pytest.mark.slow
-    def test_it_runs_and_plots(self, tmp_path):
+    def test_its_results_can_be_plotted(self, tmp_path):
+        """It is the grid of release 1.0, which test_released.py runs and compares with these."""
+        released = unpack_release("a7a0f27", tmp_path)
         grid = ROOT / "examples/discounts.yaml"
         assert example("docs/sweeps.md", "yaml") == grid.read_text()
-        assert run_gsovi("sweep", grid, "--out", "output/discounts", cwd=tmp_path).returncode == 0
+        assert grid.read_text() == (released / "grid.yaml").read_text()
+        shutil.copytree(released / "sweep", tmp_path / "output/discounts")
         subprocess.run([sys.executable, "-c", example("docs/sweeps.md")], cwd=tmp_path, check=True)
         assert (tmp_path / "output/discounts/errors.png").exists()
         results = pd.read_csv(tmp_path / "output/discounts/results.csv")

@@ -9,7 +9,7 @@ import venv
 
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import ROOT, code_cells, stored
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -19,13 +19,20 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 
 
+def imports_of(notebook):
+    source = "\n".join(cell.source for cell in code_cells(stored(notebook.name)))
+    nodes = ast.walk(ast.parse(source))
+    return [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 @pytest.mark.slow
 def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
     venv.create(tmp_path / "env", symlinks=True)
     pip = [sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python", "install", "-q"]
-    subprocess.run([*pip, "-c", ROOT / "constraints.txt", *tmp_path.glob("*.whl")], check=True)
+    pinned = ["--no-compile", "-c", ROOT / "constraints.txt"]  # few of the modules get imported
+    subprocess.run([*pip, *pinned, *tmp_path.glob("*.whl")], check=True)
     (work := tmp_path / "empty folder").mkdir()
 
     def gsovi(*arguments):
@@ -35,15 +42,18 @@ def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
         )
         return subprocess.run(command, cwd=work, env=bare, capture_output=True, text=True)
 
-    # Few MDPs, for speed. That is Figure 1's own number, so it is still compared.
-    done = gsovi("reproduce", "-p", "n_mdps", "1")
+    done = gsovi("reproduce", "figure1")
     assert done.returncode == 0, done.stderr
-    assert "Skipped: tutorial" in done.stdout and "pip install gymnasium" in done.stdout
     assert "3 of 3 saved values agree" in done.stdout
     report = (work / "output/report.html").read_text(encoding="utf-8")
     assert "not installed from git" in report and str(tmp_path) not in report
-    made = {path.stem for path in work.glob("output/notebooks/*")}
-    assert made == {notebook.name for notebook in CATALOG if not notebook.extra}
+
+    # Other tests run the other notebooks. Here they must be in the wheel, with what they import.
+    listed = gsovi("list").stdout
+    assert all(notebook.name in listed for notebook in CATALOG) and "Cannot be run" not in listed
+    imports = [line for notebook in CATALOG if not notebook.extra for line in imports_of(notebook)]
+    subprocess.run([tmp_path / "env/bin/python", "-c", "\n".join(imports)], cwd=work, check=True)
+
     assert gsovi("reproduce", "tutorial").returncode == 2
     no_dask = gsovi(
         "sweep", ROOT / "examples/discounts.yaml", "--out", "x", "--scheduler", "127.0.0.1:1"

@@ -1,5 +1,8 @@
 """Parameters as people type them, on the command line and in grid files."""
 
+import re
+import sys
+
 import nbformat
 import numpy as np
 import pytest
@@ -153,6 +156,16 @@ def test_mistakes_on_the_command_line(refusal, arguments, message):
 def test_a_named_notebook_without_its_extra_is_an_error(refusal, monkeypatch):
     monkeypatch.setitem(EXTRAS, "gymnasium", ["absent_module"])
     assert "pip install absent_module" in refusal("reproduce", "tutorial")
+
+
+def test_a_notebook_without_its_extra_is_skipped_unless_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "gymnasium", None)
+    monkeypatch.setenv("PYTHONHOME", str(tmp_path))  # so that each run ends at once, as a failure
+    main(["reproduce", "--out", str(tmp_path)])
+    out, err = capsys.readouterr()
+    assert "Skipped: tutorial" in out and "pip install gymnasium" in out
+    tried = set(re.findall(r"^FAILED: (\w+)", err, re.M))
+    assert tried == {notebook.name for notebook in CATALOG if not notebook.extra}
 
 
 def test_an_output_folder_that_is_a_file_is_refused(capsys):
