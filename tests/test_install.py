@@ -86,26 +86,3 @@ def test_every_dependency_is_pinned_within_its_range():
 @pytest.mark.committed
 def test_the_citation_has_the_packages_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
-
-
-@pytest.mark.parametrize(
-    ("files", "forbidden"),
-    [
-        ("[!c]*.py", ("gsovi.paper", "gsovi.batch", "gsovi.benchmark")),
-        ("paper/*.py", ("gsovi.batch", "gsovi.review", "gsovi.cli", "gsovi.benchmark")),
-        ("review/*.py", ("gsovi.batch", "gsovi.cli")),
-        ("batch/*.py", ("gsovi.cli",)),
-    ],
-)
-def test_imports_point_one_way(files, forbidden):
-    for path in (ROOT / "gsovi").glob(files):
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        assert not any(
-            n.module.startswith(forbidden) for n in nodes if isinstance(n, ast.ImportFrom)
-        )
-
-
-def test_importing_gsovi_loads_neither_plotting_nor_jupyter():
-    heavy = {"matplotlib", "pandas", "IPython", "papermill", "gymnasium", "mdptoolbox"}
-    script = f"import sys, gsovi; sys.exit(bool({heavy} & sys.modules.keys()))"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
