@@ -15,21 +15,23 @@ import pytest
 
 from gsovi.batch.job import Job, execute
 
-# It fails on MDP 13, dies on MDP 14, and waits on MDPs from 100 while the file `hold` exists.
+# On MDP 13 it fails after writing its results, and on MDP 14 it dies. On MDPs from 100 it waits
+# while the file `hold` exists.
 TOY = """
 import os, pathlib, time
 home = pathlib.Path(os.environ["TOY_HOME"])
 (home / "started" / f"{first_mdp}-{os.getpid()}").touch()
 while first_mdp >= 100 and (home / "hold").exists():
     time.sleep(0.05)
-if first_mdp == 13:
-    raise ArithmeticError("unlucky")
 if first_mdp == 14:
     os._exit(1)
 results = pathlib.Path(output_dir, "data/results")
 results.mkdir(parents=True)
 threads = os.environ["OPENBLAS_NUM_THREADS"]
 (results / "toy.csv").write_text(f"product,threads\\n{first_mdp * discount},{threads}\\n")
+(results / "toy.json").write_text("{}")
+if first_mdp == 13:
+    raise ArithmeticError("unlucky")
 """
 WITH_TOYS = """
 import os, pathlib, signal, sys
@@ -112,12 +114,15 @@ class TestOnThisMachine:
         assert "broken failed" in (toys.out / "report.html").read_text(encoding="utf-8")
         assert text.endswith("report.html\n") and "[2/2] toy: done" in text and "|" not in text
 
-    def test_equal_runs_give_equal_notebooks(self, toys):
-        def run():
-            toys.finish(toys.start("reproduce", "toy", "-p", "first_mdp", "3"))
-            return (toys.out / "notebooks/toy.ipynb").read_bytes()
+    def test_a_failure_adds_only_its_notebook_and_an_equal_run_restores_the_folder(self, toys):
+        def run(mdp, status=0):
+            toys.finish(toys.start("reproduce", "toy", "-p", "first_mdp", mdp), status)
+            files = [*toys.out.glob("notebooks/*"), *toys.out.glob("data/results/*")]
+            return {path.name: path.read_bytes() for path in files}
 
-        assert run() == run()
+        first, failed = run("3"), run("13", status=1)
+        assert b"unlucky" in failed.pop("toy.failed.ipynb") and failed == first
+        assert run("3") == first
 
     def test_a_sweep_runs_only_what_is_new(self, toys):
         toys.sweep([4, 2], "--jobs", "2")
@@ -129,6 +134,8 @@ class TestOnThisMachine:
         record = json.loads((folder / "run.json").read_text())
         assert record["parameters"] == {"first_mdp": 4, "discount": 0.5}
         assert "numpy" in record["versions"] and (folder / "notebooks/toy.ipynb").exists()
+        written = [(folder / name).stat().st_mtime_ns for name in record["files"]]
+        assert max(written) <= (folder / "run.json").stat().st_mtime_ns
 
     def test_nothing_stale_or_damaged_is_reused(self, toys, monkeypatch):
         toys.sweep([2])
@@ -142,6 +149,22 @@ class TestOnThisMachine:
         monkeypatch.setitem(globals(), "WITH_TOYS", with_new_code)
         assert "1 computed" in toys.sweep([2])
 
+    def test_another_numpy_or_scipy_makes_a_new_run(self, toys, monkeypatch):
+        monkeypatch.setenv("PYTHONPATH", str(toys.home), prepend=os.pathsep)
+        toys.sweep([2])
+        for library in ("numpy", "scipy"):  # a record earlier on the path hides the true version
+            (record := toys.home / f"{library}-99.dist-info").mkdir()
+            (record / "METADATA").write_text(f"Name: {library}\nVersion: 99\n")
+            assert "1 computed" in toys.sweep([2])
+
+    def test_a_run_whose_files_cannot_be_stored_has_no_record(self, toys):
+        toys.sweep([2])
+        folder = toys.out / toys.table("runs").folder[0]
+        (table := folder / "data/results/toy.csv").unlink()
+        table.mkdir()
+        toys.sweep([2], status=2)
+        assert list(folder.rglob("*.json")) == []
+
     def test_a_failed_run_does_not_stop_the_others(self, toys):
         text = toys.sweep([13, 14, 2], status=1)
         assert "FAILED: toy first_mdp=13: cell In [3]" in text and "unlucky" in text
@@ -152,6 +175,8 @@ class TestOnThisMachine:
         assert "toy.failed.ipynb" in text
         assert toys.table().first_mdp.tolist() == [2]
         assert toys.table("runs").status.tolist() == ["failed", "failed", "done"]
+        kept = (toys.out / toys.table("runs").folder[0]).rglob("*.*")
+        assert [path.name for path in kept] == ["toy.failed.ipynb"]
 
     @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
     def test_a_stopped_sweep_leaves_no_kernel_and_resumes(self, toys, how, status):

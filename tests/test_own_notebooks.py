@@ -171,9 +171,13 @@ class TestRuns:
             [texts[1], texts[1][::-1], "", "-1.5"],
         ]
 
-    def test_a_run_that_writes_no_table_fails(self, home):
-        notebook(home, "results = 1")
-        assert "wrote no table" in sweep(home, "", status=1)
+    @pytest.mark.parametrize(
+        ("code", "cause"),
+        [("results = 1", "wrote no table"), (WRITES.replace("9,1", "9,1,7"), "more cells than")],
+    )
+    def test_a_run_without_a_whole_table_fails(self, home, code, cause):
+        notebook(home, code)
+        assert cause in sweep(home, "", status=1)
 
     def test_a_renamed_copy_of_ours_keeps_its_rules(self, home):
         shutil.copy(ROOT / "notebooks/table1_smoothing.ipynb", home / "mine.ipynb")

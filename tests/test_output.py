@@ -1,0 +1,21 @@
+"""What a notebook stores."""
+
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from gsovi.paper.output import Output
+
+
+@pytest.mark.parametrize("blocked", ["mine.csv", "mine_more.csv"])
+def test_no_record_vouches_for_tables_that_were_not_all_written(tmp_path, blocked):
+    output, table = Output("mine", SimpleNamespace(N=35, output_dir=tmp_path)), pd.DataFrame([1])
+    output.results(table, more=table)
+    assert len(list(tmp_path.rglob("mine.json"))) == 2  # the parameters and the provenance
+
+    (tmp_path / "data/results" / blocked).unlink()
+    (tmp_path / "data/results" / blocked).mkdir()
+    with pytest.raises(OSError):
+        output.results(table, more=table)
+    assert list(tmp_path.rglob("*.json")) == list(tmp_path.rglob("*.tmp")) == []
