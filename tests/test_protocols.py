@@ -11,7 +11,7 @@ from helpers import ROOT, random_arrays, savings_with_a_ruinous_state, swept_q
 from threadpoolctl import threadpool_info
 
 import gsovi
-from gsovi.paper.protocols import PUBLISHED, Trial, after, exact_value, outcome, trials
+from gsovi.paper.protocols import CORRECTED, PUBLISHED, Trial, after, exact_value, outcome, trials
 from gsovi.paper.random_mdps import random_problem
 from gsovi.paper.timing import one_thread, seconds_in_turn, seconds_per_update, standings
 
@@ -27,6 +27,36 @@ def test_the_generator_gives_the_known_draws():
     assert gsovi.optimal_relaxation(mdp) == pytest.approx(1.1293991763482192, abs=1e-15)
 
 
+def paper_trials(protocol, **settings):
+    usual = {"first_mdp": 0, "discount": 0.9, "low": 10, "reference_sweeps": 50}
+    return list(trials(SimpleNamespace(**usual, **settings), protocols=(protocol,)))
+
+
+def test_the_published_protocol_gives_the_values_that_the_authors_saved():
+    (trial,) = paper_trials(PUBLISHED, n_mdps=1, n_states=100, n_actions=10)
+    runs = [("vi",), ("sovi", 35, 1), ("gsovi", 35, "w*")]
+    errors = [trial.run("", algorithm, 51, *rest)["error"] for algorithm, *rest in runs]
+    saved = [0.09492655802163608, 0.1630130525730349, 0.1582999515423349]
+    assert errors == pytest.approx(saved, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "expected", "unit"),
+    [
+        (PUBLISHED, [0.1009, 0.1205, 0.1093], 1e-4),  # as the paper prints them
+        (CORRECTED, [0.07929, 0.10765, 0.08189], 5e-6),  # from an independent implementation
+    ],
+)
+def test_the_first_row_of_table_1(protocol, expected, unit):
+    runs = [("vi",), ("sovi", 20, 1), ("gsovi", 20, "w*")]
+    errors = [
+        [trial.run("", algorithm, 50, *rest)["error"] for algorithm, *rest in runs]
+        for trial in paper_trials(protocol, n_mdps=100, n_states=10, n_actions=5)
+    ]
+    assert np.mean(errors, axis=0) == pytest.approx(expected, abs=unit)
+
+
+@pytest.mark.committed
 def test_the_corrected_table_matches_an_independent_implementation():
     table = pd.read_csv(ROOT / "data/results/table1_smoothing.csv").query("protocol == 'corrected'")
     expected = [0.07929, 0.10765, 0.08189, 0.06936, 0.05264, 0.04833, 0.03661, 0.03555, 0.02689]
