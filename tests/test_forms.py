@@ -70,6 +70,14 @@ def test_faulty_pairs_are_refused_by_name(change, message):
         pairs(**change)
 
 
+@pytest.mark.parametrize("apart", [1, 50])
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+def test_a_faulty_reward_of_a_pair_is_refused_with_its_place(fault, apart):
+    rewards = np.where((STATES == 2) & (ACTIONS == 1), fault, R[STATES, ACTIONS])
+    with pytest.raises(ValueError, match=f"R is {fault} at state 2, action {apart}:"):
+        MDP.from_pairs(P[ACTIONS, STATES], rewards, 0.9, STATES, apart * ACTIONS)
+
+
 def test_pairs_are_copied():
     mine = sparse.csr_array(P[ACTIONS, STATES]), R[STATES, ACTIONS], 0.9, STATES + 0, 20 * ACTIONS
     mdp = MDP.from_pairs(*mine)
@@ -163,6 +171,13 @@ def test_a_terminal_state_is_worth_exactly_zero():
         solution = gsovi.solve(lake, 1e-3, temperature)
         assert repr(solution.value[[5, 15]].tolist()) == "[0.0, 0.0]" and solution.q[5, 0] == 0
     assert gsovi.solve(examples.maze(6).mdp(), 1e-3).value[-1] == 0
+
+
+def test_a_choice_between_ways_to_stay_put_has_entropy():
+    """State 1 is terminal, and state 0 would be if it had one action."""
+    mdp = MDP([np.eye(2)] * 2, [[0, 0], [0, -np.inf]], 0.5)
+    assert value(mdp).tolist() == [0, 0]
+    assert value(mdp, temperature=1).tolist() == [pytest.approx(2 * np.log(2)), 0]
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,14 @@ def test_of_identical_actions_the_first_is_taken(S):
     assert not gsovi.solve(gsovi.MDP([P[0]] * 3, R[:, 0], 0.99)).policy.any()
 
 
+@pytest.mark.parametrize("temperature", [0, 1])
+@pytest.mark.parametrize(("S", "A"), [(4, 3), (2000, 3), (2000, 16), (4, 40), (4, 300)])
+def test_among_any_number_of_actions_a_tie_goes_to_the_first(S, A, temperature):
+    R = np.random.default_rng(0).integers(2, size=(S, A))
+    mdp = gsovi.MDP([sparse.eye_array(S)] * A, R, 0.5)
+    assert (gsovi.solve(mdp, temperature=temperature).policy == R.argmax(axis=1)).all()
+
+
 def test_rows_close_to_one_are_normalised():
     thirds = np.full((1, 3, 3), 1 / 3, dtype=np.float32)
     assert value(thirds, [1, 1, 1], 0.999) == pytest.approx([1000] * 3, abs=1e-9)
@@ -110,6 +118,8 @@ def test_rows_close_to_one_are_normalised():
     ("P", "R", "message"),
     [
         (changed(P, (1, 2), P[1, 2] * 0.9), R, "P sums to 0.9 at state 2, action 1"),
+        (changed(P, (1, 2), P[1, 2] * (1 + 2e-6)), R, "P sums to 1.000002 at state 2, action 1"),
+        (changed(P, (1, 2), P[1, 2] * (1 - 2e-6)), R, "P sums to 0.999998 at state 2, action 1"),
         (changed(P, (1, 2, 3), -0.1), R, "P is -0.1 at state 2, action 1, next state 3"),
         (changed(P, (1, 2, 3), np.nan), R, "P is nan at state 2, action 1"),
         (changed(P, (1, 2, 3), np.inf), R, "P sums to inf at state 2, action 1"),
@@ -210,6 +220,22 @@ def test_nothing_is_earned_after_a_terminated_transition():
     env = SimpleNamespace(P={0: {0: ends, 1: ends}, 1: {0: goes_on, 1: goes_on}})
     solution = gsovi.solve(gsovi.MDP.from_gymnasium(env, 0.5), 1e-12, temperature=1)
     assert solution.value == pytest.approx([2 + math.log(2), 2 * (5 + math.log(2))])
+
+
+@pytest.mark.parametrize(
+    ("second", "best", "soft"),
+    [
+        ([(1, 0, 0, True)], 0, 0),  # only then is there no choice
+        ([(1, 0, 3, True)], 3, math.log(1 + math.e**3)),
+        ([(1, 1, 0, True)], 0, math.log(2)),
+        ([(1, 0, 0, False)], 0, 2 * math.log((1 + 5**0.5) / 2)),  # x² = 1 + x, for x = exp(V / 2)
+    ],
+)
+def test_a_state_whose_first_action_ends_the_episode_keeps_its_others(second, best, soft):
+    table = {0: {0: [(1, 0, 0, True)], 1: second}, 1: {0: [(1, 1, 0, True)]}}
+    mdp = gsovi.MDP.from_gymnasium(table, 0.5)
+    assert gsovi.solve(mdp, 1e-9).value[0] == pytest.approx(best, abs=1e-9)
+    assert gsovi.solve(mdp, 1e-9, temperature=1).value[0] == pytest.approx(soft, abs=1e-9)
 
 
 def test_cliff_walking_ends_at_the_goal():

@@ -230,7 +230,7 @@ class TestMemory:
 
 @pytest.mark.parametrize("name", examples.__all__)
 def test_each_example_against_policy_iteration_written_out(name):
-    size = {"maze": 8, "inventory": 12}.get(name, 30)
+    size = {"maze": 8, "inventory": 12, "savings": 12}.get(name, 30)
     model = getattr(examples, name)(size)
     mdp = model.mdp()
     P = np.array([sparse.csr_array(mdp.transitions(a)).toarray() for a in range(mdp.n_actions)])
@@ -275,3 +275,22 @@ def test_ties_between_many_closed_classes_do_not_make_the_policy_circle(seed):
     P = [examples.moves(*move, S) for move in moves]
     solution = gsovi.solve(gsovi.MDP(P, rng.integers(3, size=(S, 6)), 0.9999), max_iter=60)
     assert solution.converged
+
+
+def test_a_path_with_no_chance_in_it_takes_one_step():
+    """Around a ring with one reward, the state k moves before it is worth γᵏ / (1 - γˢ)."""
+    S = 1000
+    ring = sparse.eye_array(S, k=-1) + sparse.eye_array(S, k=S - 1)
+    solution = gsovi.solve(gsovi.MDP([ring], np.eye(S)[0], 0.999), tol=1e-9)
+    assert solution.value == pytest.approx(0.999 ** np.arange(S) / (1 - 0.999**S), abs=1e-9)
+    assert solution.iterations == 2  # the second only certifies
+
+
+@pytest.mark.parametrize("discount", [0.9, 0.99, 0.994])
+def test_newtons_step_is_exact_where_iterating_for_it_is_slow(discount):
+    """Rare jumps would fill in a factor, and on a ring a Krylov method is as slow as sweeps."""
+    S, rng = 1200, np.random.default_rng(0)
+    targets = np.column_stack([np.roll(np.arange(S), 1), rng.integers(S, size=(S, 3))])
+    P, R = examples.moves(targets, [1 - 3e-6, 1e-6, 1e-6, 1e-6], S), rng.normal(size=(S, 1))
+    q = after(1, gsovi.second_order_value_iteration(gsovi.MDP([P], R, discount), R))
+    assert q == pytest.approx(np.linalg.solve(np.eye(S) - discount * P.toarray(), R), abs=1e-10)
