@@ -1,0 +1,102 @@
+"""However a model is stored, it is the one that was given.
+
+Storage changes with the size of a model, its share of zeros, of equal rows and of unavailable
+actions. These models are large enough to be worked on in several blocks.
+"""
+
+import numpy as np
+import pytest
+from helpers import as_sparse
+from scipy import sparse
+
+import gsovi
+from gsovi.operators import q_values
+
+S = 240
+
+
+def make_arrays(A, density, distinct, unavailable):
+    """P of shape (A, S, S), with rows drawn from `distinct` ones, and a reward for each entry."""
+    rng = np.random.default_rng(0)
+    rows = rng.random((distinct, S)) * (rng.random((distinct, S)) < density)
+    rows[np.arange(distinct), rng.integers(S, size=distinct)] += 1
+    rows *= rng.uniform(1 - 5e-7, 1 + 5e-7, (distinct, 1)) / rows.sum(axis=1, keepdims=True)
+    P = rows[rng.permutation(A * S) % distinct].reshape(A, S, S)
+    R = rng.normal(size=P.shape)
+    gone = (rng.random((A, S)) < unavailable) & (np.arange(A)[:, None] != np.arange(S) % A)
+    R[gone] = -np.inf
+    return P, R
+
+
+def mean_rewards(P, R):
+    return (P * np.where(P > 0, R, 0)).sum(axis=2).T / P.sum(axis=2).T
+
+
+def by_state(P, R):
+    return gsovi.MDP(P.transpose(1, 0, 2).copy(), mean_rewards(P, R), 0.9, layout="sas")
+
+
+def listed(P, R, form):
+    a, s = np.divmod(np.random.default_rng(0).permutation(len(P) * S), S)
+    return gsovi.MDP.from_pairs(form(P[a, s]), mean_rewards(P, R)[s, a], 0.9, s, a)
+
+
+FORMS = {
+    "dense": lambda P, R: gsovi.MDP(P, R, 0.9),
+    "list": lambda P, R: gsovi.MDP(list(P), mean_rewards(P, R), 0.9),
+    "sparse": lambda P, R: gsovi.MDP(as_sparse(P), R, 0.9),
+    "by state": by_state,
+    "pairs": lambda P, R: listed(P, R, np.array),
+    "sparse pairs": lambda P, R: listed(P, R, sparse.csr_array),
+}
+MODELS = {
+    "full": (4, 1, 4 * S, 0),
+    "full, some twins": (4, 1, 3 * S, 0.3),
+    "half, few distinct": (4, 0.5, 50, 0.3),
+    "thin": (4, 0.03, 4 * S, 0.3),
+    "thin, mostly unavailable": (6, 0.03, 6 * S, 0.9),
+    "one successor": (4, 0, S, 0),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("model", MODELS)
+def test_the_model_is_the_one_given(model, form):
+    P, R = make_arrays(*MODELS[model])
+    given = P.copy()
+    mdp = FORMS[form](given, R)
+    assert np.array_equal(given, P)
+    given.fill(np.nan)  # the model has its own copy
+
+    P, r = P / P.sum(axis=2, keepdims=True), mean_rewards(P, R)
+    stored = [sparse.csr_array(mdp.transitions(a)).toarray() for a in range(len(P))]
+    assert np.abs(stored - P).max() < 1e-14
+    v = np.cos(np.arange(S))
+    np.testing.assert_allclose(q_values(mdp, v), r + 0.9 * (P @ v).T, rtol=0, atol=1e-13)
+    staying = P.diagonal(axis1=1, axis2=2).T[r > -np.inf]
+    assert gsovi.optimal_relaxation(mdp) == pytest.approx(1 / (1 - 0.9 * staying.min()))
+    solution = gsovi.solve(mdp, tol=1e-9)
+    q = r + 0.9 * (P @ solution.value).T
+    assert np.abs(q.max(axis=1) - solution.value).max() < 2e-9
+
+
+@pytest.mark.parametrize("form", [np.array, as_sparse])
+@pytest.mark.parametrize("next_state", [0, S - 1])
+def test_rows_that_differ_only_by_a_tiny_probability_are_kept_apart(form, next_state):
+    P = np.zeros((8, S, S))
+    P[:, :, 1:-1] = 1 / (S - 2)
+    P[:, 3::7, next_state] = 1e-30
+    mdp = gsovi.MDP(form(P), np.zeros(S), 0.9)
+    for a in (0, 7):
+        assert np.array_equal(sparse.csr_array(mdp.transitions(a)).toarray() > 0, P[a] > 0)
+
+
+@pytest.mark.parametrize(
+    ("states", "non_zeros", "stored_sparse"), [(S, 20, True), (S, 30, False), (100, 1, False)]
+)
+def test_large_dense_input_that_is_mostly_zeros_is_stored_sparse(states, non_zeros, stored_sparse):
+    P = np.zeros((3, states, states))
+    P[:, :, :non_zeros] = 1 / non_zeros
+    mdp = gsovi.MDP(P, np.zeros(states), 0.9)
+    assert sparse.issparse(mdp.transitions(0)) == stored_sparse
+    assert repr(mdp).endswith("sparse>" if stored_sparse else "dense>")
