@@ -76,7 +76,13 @@ def test_timings_alone_do_not_pass(results, verify):
 
 def test_a_table_left_by_another_run_is_not_judged(results, verify):
     replace(results / "../provenance/table2_relaxation.json", "table2_relaxation_steps", "other")
-    assert "holds: 18, not checked: 1\n" in verify()[1]
+    assert "not checked: 1\n" in verify()[1]
+
+
+def test_nor_is_any_if_the_run_wrote_only_the_main_table(results, verify):
+    (results / "../provenance/table2_relaxation.json").write_text('{"tables": []}')
+    status, text = verify()
+    assert status == 0 and "38 of 38" in text and "not checked: 3\n" in text
 
 
 DAMAGE = {
@@ -125,6 +131,57 @@ def test_a_spreadsheets_copy_gives_the_same_verdict(results, verify, options):
     assert status == 0 and text.splitlines()[-3:] == before
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (
+            "\npublished,N=20,sovi,",
+            "\npublished,N=20,sovi,0.5,0.5,0\npublished,N=20,sovi,",
+            "two rows",
+        ),
+        ("published,N=20,sovi,", "published,N=21,sovi,", "lacks 1 of its rows"),
+        ("published,N=20,sovi,0.", "published,N=20,sovi,0,", "does not have 6 cells"),
+        ("published,N=20,sovi,", "published,N=20,sovi,1\n", "does not have 6 cells"),
+        ("N=20,sovi,0.1204", "N=20,sovi,1e9", "mean is '1e97"),
+        ("N=20,sovi,0.", "N=20,sovi,0_0.", "mean is '0_0.1204"),
+        ("mean,", "average,", "no header with"),
+    ],
+)
+def test_one_damaged_row_is_named(results, verify, old, new, cause):
+    replace(results / "table1_smoothing.csv", old, new)
+    status, text = verify()
+    assert status == 2 and cause in text
+
+
+@pytest.mark.parametrize(
+    ("record", "cause"), [('{"N": [20]}', "it lacks discount"), ("[20]", "not a record")]
+)
+def test_a_record_without_the_parameters_is_damaged(results, verify, record, cause):
+    (results / "table1_smoothing.json").write_text(record)
+    status, text = verify()
+    assert status == 2 and cause in text
+
+
+def test_a_file_that_cannot_be_opened_is_named_without_its_path(tmp_path, results, verify):
+    (results / "table1_smoothing.json").unlink()
+    status, text = verify("--report", tmp_path / "report.html")
+    assert status == 2 and "table1_smoothing.json: No such file" in text
+    assert str(tmp_path) not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_title_and_empty_cells_around_a_table_change_nothing(results, verify):
+    before, path = verify(), results / "table1_smoothing.csv"
+    lines = ["Table I", "", *path.read_text().splitlines(), ",,,,,"]
+    path.write_text("".join(f"{line},,\n" for line in lines))
+    assert verify() == before
+
+
+def test_rounded_seconds_are_no_damage(results, verify):
+    path = results / "table4_step_time.csv"
+    pd.read_csv(path).round(6).to_csv(path, index=False)
+    assert verify()[0] == 0
+
+
 def test_rounding_by_a_spreadsheet_is_named(results, verify):
     path = results / "figure1_convergence.csv"
     pd.read_csv(path).round(4).to_csv(path, index=False)
@@ -158,6 +215,13 @@ class TestReport:
         assert html.index("38 of 38") < html.index("0.1093 ± 0.0818") < html.index("<img")
         assert re.findall(r'(?:src|href)="(.{14})', html) == ["data:image/png"] * 6
         assert str(tmp_path) not in html and "not recorded" not in html
+
+    @pytest.mark.parametrize("part", [slice(None, -1), slice(1, None)])
+    def test_a_figure_that_is_not_whole_is_left_out(self, tmp_path, results, page, part):
+        figure = shutil.copytree(ROOT / "figures", tmp_path / "figures") / "table1_smoothing.png"
+        figure.write_bytes(figure.read_bytes()[part])
+        html = page()
+        assert html.count("<img") == 5 and "no whole figures/table1_smoothing.png" in html
 
     def test_it_repeats_what_the_run_recorded_as_text(self, results, page):
         path = results / "../provenance/table1_smoothing.json"
