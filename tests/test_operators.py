@@ -112,11 +112,18 @@ def test_each_iterate_is_the_callers_own(iterate):
         ({"N": 0}, "N must be positive"),
         ({"q0": Q.T}, "q0 must have shape"),
         ({"q0": Q * np.nan}, "q0 is nan at state 0, action 0"),
+        ({"q0": np.where(R[3, 1] == R, -np.inf, Q)}, "q0 is -inf at state 3, action 1"),
     ],
 )
 def test_bad_settings_are_refused_at_the_call(iterate, options, message):
     with pytest.raises(ValueError, match=message):
         iterate(MDP, **{"q0": Q} | options)
+
+
+@pytest.mark.parametrize("iterate", ITERATORS)
+def test_a_w_star_that_was_rounded_upwards_is_accepted(iterate):
+    q = after(1, iterate(MDP, Q, w=np.nextafter(W, 2)))
+    assert q == pytest.approx(after(1, iterate(MDP, Q, w=W)))
 
 
 def test_an_unknown_jacobian_is_refused():

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import pickle
 import tracemalloc
+from contextlib import nullcontext
 
 import mdptoolbox.example
 import numpy as np
@@ -89,6 +90,22 @@ def test_a_run_that_makes_no_progress_ends(monkeypatch):
     assert solution.iterations < 2 * loop.PATIENCE
 
 
+def test_a_run_that_makes_slow_progress_does_not(monkeypatch):
+    monkeypatch.setattr(step.Stepper, "step", lambda self, backup, goal: backup.residual)
+    solution = gsovi.solve(gsovi.MDP([[[0, 1], [1, 0]]], [1, 0], 0.99))
+    assert solution.converged and solution.iterations > 1500
+
+
+def test_news_may_take_a_step_for_each_state_without_improving_the_bound():
+    """Each state can rest for a little, or walk towards the last one, which pays far more."""
+    S, discount = 1300, 0.99999
+    walk = examples.moves(np.minimum(np.arange(S) + 1, S - 1)[:, None], 1.0, S)
+    R = np.tile([0.01, 0], (S, 1))
+    R[-1] = 1
+    solution = gsovi.solve(gsovi.MDP([sparse.eye_array(S), walk], R, discount), tol=1e-3)
+    assert solution.value == pytest.approx(discount ** np.arange(S)[::-1] / 1e-5, abs=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore::gsovi.ConvergenceWarning")
 @pytest.mark.parametrize("discount", [1 - 1e-12, 1 - 2**-53])
 @pytest.mark.parametrize("form", [np.array, as_sparse])
@@ -109,6 +126,7 @@ def test_a_discount_next_to_one_ends_with_a_true_bound(discount, form):
         {"temperature": 1e305},
         {"max_iter": 0},
         {"max_iter": 2.5},
+        {"max_iter": True},
         {"initial_value": [0, 0]},
         {"initial_value": [0, 0, math.nan, 0, 0]},
     ],
@@ -116,6 +134,22 @@ def test_a_discount_next_to_one_ends_with_a_true_bound(discount, form):
 def test_bad_options_are_refused_by_name(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         gsovi.solve(gsovi.MDP(*random_arrays(), 0.9), **options)
+
+
+def test_arrays_in_place_of_a_model_are_refused():
+    with pytest.raises(TypeError, match="must be a gsovi.MDP"):
+        gsovi.solve(random_arrays())
+
+
+@pytest.mark.parametrize(
+    ("reward", "temperature", "refused"),
+    [(1e286, 0, False), (-1e288, 0, True), (0, 9e286, False), (0, 9.5e286, True)],
+)
+def test_values_beyond_1e290_are_refused(reward, temperature, refused):
+    """With three actions and γ = 0.999, V is 1000 (reward + temperature · log 3)."""
+    mdp = gsovi.MDP(np.ones((3, 1, 1)), [reward], 0.999)
+    with pytest.raises(ValueError, match="overflow") if refused else nullcontext():
+        assert gsovi.solve(mdp, tol=1e280, temperature=temperature).converged
 
 
 def bellman_residual(workload, value, temperature):
@@ -262,6 +296,7 @@ def test_a_solution_is_still_a_plain_record():
     copy, fields = pickle.loads(pickle.dumps(solution)), dataclasses.asdict(solution)
     assert list(fields)[:4] == ["value", "policy", "q", "probabilities"]
     assert (copy.q == fields["q"]).all() and copy.q is copy.q and copy.q.shape == (20, 15)
+    assert "20 states and 15 actions" in str(copy)  # also once q has been read
     assert (gsovi.Solution(**fields).probabilities.argmax(axis=1) == solution.policy).all()
 
 
