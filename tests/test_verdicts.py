@@ -195,6 +195,26 @@ ALTERED = {
 }
 
 
+class TestTheSummary:
+    def test_figure_1_alone_is_no_count_of_entries(self, results, verify):
+        for item in ERROR_TABLES:
+            (results / f"{item}.csv").unlink()
+        status, text = verify()
+        assert status == 0 and "no entries; 38 of the paper's 38 were not compared" in text
+        assert "two readings" not in text
+
+    def test_timings_alone_get_none(self, results, verify):
+        for item in (*ERROR_TABLES, FIGURE):
+            (results / f"{item}.csv").unlink()
+        assert "Nothing was compared with the paper." in verify()[1]
+
+    def test_the_text_explains_its_readings_and_lines_up(self, results, verify):
+        text = verify()[1]
+        assert "two readings" in text and not re.search(r" \n", text)
+        table3 = text.partition(f"({TABLE3})")[2].partition("\n\n")[0]
+        assert len({line.index("agrees") for line in table3.splitlines() if "±" in line}) == 1
+
+
 class TestClaims:
     @pytest.mark.parametrize(
         ("words", "expected", "alterations"),
