@@ -37,6 +37,11 @@ def test_the_span_of_the_residual():
     assert_covers(solution.error_bound, 3)
 
 
+def test_the_factor_for_the_bounds_own_arithmetic():
+    """At γ = 0 the bound is 5u‖Tv‖ before that factor, which float64 holds exactly."""
+    assert_covers(first_bound(gsovi.MDP([[[1]]], [1], 0)), 5 * U * (1 + 0.9e-14))
+
+
 @pytest.mark.parametrize("discount", [0, 0.5, 0.999])
 @pytest.mark.parametrize("reward", [0.1, -7])
 def test_adding_the_reward_and_forming_the_midpoint(reward, discount):
@@ -47,11 +52,11 @@ def test_adding_the_reward_and_forming_the_midpoint(reward, discount):
 
 
 @pytest.mark.parametrize("form", [np.array, as_sparse])
-@pytest.mark.parametrize("k", [2, 128])
+@pytest.mark.parametrize("k", [2, 64])
 def test_the_product_grows_with_the_longest_row(form, k):
     """The values are ±1, and every row leads to as many of each. So they are the rewards too."""
-    v = np.resize([1.0, -1.0], 128)
-    P = np.zeros((1, 128, 128))
+    v = np.resize([1.0, -1.0], 96)
+    P = np.zeros((1, 96, 96))
     P[0, :, :2] = 1 / 2
     P[0, 5, :k] = 1 / k
     derived = ((sigma(k) + U) * 0.75 + 3 * U) / (1 - 0.75) + 2 * U
@@ -69,8 +74,10 @@ def test_rows_that_are_left_unnormalised_add_their_distance_from_1():
 @pytest.mark.parametrize("n", [2, 3, 50])
 def test_the_smooth_maximum(n):
     """The rewards cancel the entropy, so Tv is about 0, and all the error is the maximum's own."""
-    P, R = np.ones((n, 1, 1)), np.full((1, n), -1000 * math.log(n))
-    solution = quietly(gsovi.MDP(P, R, 0.5), tol=0, temperature=1000, max_iter=1)
+    P, R = np.tile(np.eye(2), (n, 1, 1)), np.full((2, n), -1000 * math.log(n))
+    R[1] = [0] + [-np.inf] * (n - 1)  # a state without a choice does not lower the term
+    mdp = gsovi.MDP(P, R, 0.5, layout="ass")
+    solution = quietly(mdp, tol=0, temperature=1000, max_iter=1, initial_value=[0, 0])
     assert_covers(solution.error_bound, (n - 1 + 26 * math.log(n)) * U * 1000 / (1 - 0.5))
     error = precise_distance(solution.value, precise_solution(P, R, 0.5, 1000))
     assert 0 < error <= solution.error_bound

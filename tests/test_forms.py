@@ -78,6 +78,12 @@ def test_a_faulty_reward_of_a_pair_is_refused_with_its_place(fault, apart):
         MDP.from_pairs(P[ACTIONS, STATES], rewards, 0.9, STATES, apart * ACTIONS)
 
 
+@pytest.mark.parametrize("apart", [1, 50])
+def test_pairs_may_be_sorted_by_action_alone(apart):
+    mdp = MDP.from_pairs([[0, 1], [1, 0]], [3, 1], 0.5, states=[1, 0], actions=[0, apart])
+    assert value(mdp) == pytest.approx([2, 6])
+
+
 def test_pairs_are_copied():
     mine = sparse.csr_array(P[ACTIONS, STATES]), R[STATES, ACTIONS], 0.9, STATES + 0, 20 * ACTIONS
     mdp = MDP.from_pairs(*mine)
@@ -150,7 +156,8 @@ def test_the_row_of_an_unavailable_action_may_hold_anything(form, junk):
 
 def test_masked_rewards_are_unavailable():
     masked = np.ma.array(np.where(GONE, 100, R), mask=GONE)
-    for rewards in (masked, list(masked)):
+    cells = [[np.ma.masked if x is None else x for x in row] for row in masked.tolist()]
+    for rewards in (masked, list(masked), cells):
         assert (MDP(P, rewards, 0.9).rewards == SOME).all()
 
 
@@ -171,6 +178,14 @@ def test_a_terminal_state_is_worth_exactly_zero():
         solution = gsovi.solve(lake, 1e-3, temperature)
         assert repr(solution.value[[5, 15]].tolist()) == "[0.0, 0.0]" and solution.q[5, 0] == 0
     assert gsovi.solve(examples.maze(6).mdp(), 1e-3).value[-1] == 0
+
+
+def test_a_reward_that_only_averages_to_zero_is_not_taken_for_none():
+    """State 0 bets ±1, and then rests in state 1 or 2. A mean of 0 may be a rounded one."""
+    P, R = np.eye(4)[None].copy(), np.zeros((1, 4, 4))
+    P[0, 0], R[0, 0], R[0, 3, 3] = [0, 0.5, 0.5, 0], [0, 1, -1, 0], 1
+    rough = gsovi.solve(MDP(P, R, 0.5), tol=10)
+    assert rough.value[0] != 0 and rough.value[1:3].tolist() == [0, 0]
 
 
 def test_a_choice_between_ways_to_stay_put_has_entropy():

@@ -96,11 +96,13 @@ def test_degenerate_models():
 @pytest.mark.parametrize("S", [3, 7, 33, 101, 1501])
 def test_of_identical_actions_the_first_is_taken(S):
     P, R = random_arrays(S=S, A=1)
-    assert not gsovi.solve(gsovi.MDP([P[0]] * 3, R[:, 0], 0.99)).policy.any()
+    by_action = gsovi.MDP([P[0]] * 3, R[:, 0], 0.99)
+    by_state = gsovi.MDP(np.stack([P[0]] * 3, axis=1), R[:, 0], 0.99, layout="sas")
+    assert not gsovi.solve(by_action).policy.any() and not gsovi.solve(by_state).policy.any()
 
 
 @pytest.mark.parametrize("temperature", [0, 1])
-@pytest.mark.parametrize(("S", "A"), [(4, 3), (2000, 3), (2000, 16), (4, 40), (4, 300)])
+@pytest.mark.parametrize(("S", "A"), [(4, 3), (2000, 3), (2000, 16), (4, 40), (20, 300)])
 def test_among_any_number_of_actions_a_tie_goes_to_the_first(S, A, temperature):
     R = np.random.default_rng(0).integers(2, size=(S, A))
     mdp = gsovi.MDP([sparse.eye_array(S)] * A, R, 0.5)

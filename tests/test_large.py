@@ -45,6 +45,7 @@ FORMS = {
     "dense": lambda P, R: gsovi.MDP(P, R, 0.9),
     "list": lambda P, R: gsovi.MDP(list(P), mean_rewards(P, R), 0.9),
     "sparse": lambda P, R: gsovi.MDP(as_sparse(P), R, 0.9),
+    "mixed": lambda P, R: gsovi.MDP([sparse.csr_array(P[0]), *P[1:]], R, 0.9),
     "by state": by_state,
     "pairs": lambda P, R: listed(P, R, np.array),
     "sparse pairs": lambda P, R: listed(P, R, sparse.csr_array),
@@ -81,14 +82,15 @@ def test_the_model_is_the_one_given(model, form):
 
 
 @pytest.mark.parametrize("form", [np.array, as_sparse])
-@pytest.mark.parametrize("next_state", [0, S - 1])
-def test_rows_that_differ_only_by_a_tiny_probability_are_kept_apart(form, next_state):
+@pytest.mark.parametrize("in_the_others", [0, 2e-30])
+def test_rows_that_differ_only_by_a_tiny_probability_are_kept_apart(form, in_the_others):
     P = np.zeros((8, S, S))
     P[:, :, 1:-1] = 1 / (S - 2)
-    P[:, 3::7, next_state] = 1e-30
+    P[:, :, -1] = in_the_others
+    P[:, 3::7, -1] = 1e-30
     mdp = gsovi.MDP(form(P), np.zeros(S), 0.9)
     for a in (0, 7):
-        assert np.array_equal(sparse.csr_array(mdp.transitions(a)).toarray() > 0, P[a] > 0)
+        np.testing.assert_allclose(sparse.csr_array(mdp.transitions(a)).toarray(), P[a], 1e-12)
 
 
 @pytest.mark.parametrize(
@@ -100,3 +102,40 @@ def test_large_dense_input_that_is_mostly_zeros_is_stored_sparse(states, non_zer
     mdp = gsovi.MDP(P, np.zeros(states), 0.9)
     assert sparse.issparse(mdp.transitions(0)) == stored_sparse
     assert repr(mdp).endswith("sparse>" if stored_sparse else "dense>")
+
+
+@pytest.mark.parametrize("mostly_zeros", [False, True])
+def test_that_choice_is_not_misled_by_a_few_unusual_rows(mostly_zeros):
+    thin, full = np.eye(S), np.full((S, S), 1 / S)
+    P, unusual = (thin, full) if mostly_zeros else (full, thin)
+    P[::61] = unusual[::61]  # those that a quick look would sample
+    assert sparse.issparse(gsovi.MDP([P], np.zeros(S), 0.9).transitions(0)) == mostly_zeros
+
+
+def test_rows_whose_lengths_only_average_a_whole_number():
+    """Their lengths are 1, 3, 2 and 2, over and over."""
+    rng = np.random.default_rng(0)
+    P = np.zeros((S, S))
+    for i, length in enumerate(np.resize([1, 3, 2, 2], S)):
+        P[i, rng.choice(S, length, replace=False)] = 1 / length
+    r = rng.normal(size=S)
+    solution = gsovi.solve(gsovi.MDP([sparse.csr_array(P)], r, 0.99), max_iter=30)
+    assert solution.value == pytest.approx(np.linalg.solve(np.eye(S) - 0.99 * P, r), abs=1e-6)
+
+
+class TestLongVectors:
+    N = 70_000
+    STAY = sparse.eye_array(N, format="csr")
+
+    def test_the_bound_sees_the_extremes(self):
+        r = np.zeros(self.N)
+        r[[5, -5]] = -1, 3
+        solution = gsovi.solve(gsovi.MDP([self.STAY], r, 0.5))
+        assert np.abs(solution.value - 2 * r).max() <= solution.error_bound <= 1e-6
+
+    @pytest.mark.parametrize("total", [0.9, 1.1])
+    def test_so_does_the_check_of_the_rows(self, total):
+        P = self.STAY.copy()
+        P.data[-5] = total
+        with pytest.raises(ValueError, match=f"sums to {total} at state {self.N - 5}"):
+            gsovi.MDP([P], np.zeros(self.N), 0.5)

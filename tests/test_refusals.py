@@ -2,6 +2,7 @@
 
 import os
 from fractions import Fraction
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -237,6 +238,11 @@ class TestMemory:
     def test_what_cannot_fit_is_refused(self, jacobian):
         with pytest.raises(ValueError, match="4000 × 4000 and takes 0.1 GB.*reduced_step"):
             jacobian(38 * 10**7, S=100)
+
+    def test_a_containers_limit_counts_if_it_is_lower(self, jacobian, monkeypatch):
+        monkeypatch.setattr(Path, "read_text", lambda *_, **__: "380000000\n")
+        with pytest.raises(ValueError, match="0.4 GB of memory"):
+            jacobian(10**12, S=100)
 
     @pytest.mark.parametrize(("size", "S"), [(39 * 10**7, 100), (10**4, 2)])
     def test_what_fits_or_is_small_is_not(self, jacobian, size, S):
