@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from itertools import product
 from types import SimpleNamespace
 
 import gymnasium
@@ -93,11 +94,11 @@ def test_degenerate_models():
     assert value(np.full((3, 5, 5), 0.2), R) == pytest.approx(alike)
 
 
-@pytest.mark.parametrize("S", [3, 7, 33, 101, 1501])
-def test_of_identical_actions_the_first_is_taken(S):
+@pytest.mark.parametrize(("S", "A"), [*product([3, 7, 33, 101], [2, 3, 5, 6]), (1501, 3)])
+def test_of_identical_actions_the_first_is_taken(S, A):
     P, R = random_arrays(S=S, A=1)
-    by_action = gsovi.MDP([P[0]] * 3, R[:, 0], 0.99)
-    by_state = gsovi.MDP(np.stack([P[0]] * 3, axis=1), R[:, 0], 0.99, layout="sas")
+    by_action = gsovi.MDP([P[0]] * A, R[:, 0], 0.99)
+    by_state = gsovi.MDP(np.stack([P[0]] * A, axis=1), R[:, 0], 0.99, layout="sas")
     assert not gsovi.solve(by_action).policy.any() and not gsovi.solve(by_state).policy.any()
 
 

@@ -56,6 +56,12 @@ def test_the_first_row_of_table_1(protocol, expected, unit):
     assert np.mean(errors, axis=0) == pytest.approx(expected, abs=unit)
 
 
+def test_only_the_corrected_protocol_starts_every_algorithm_from_the_first_draw():
+    for protocol, expected in [(PUBLISHED, [13, 15, 12]), (CORRECTED, [13, 13, 13])]:
+        (trial,) = paper_trials(protocol, n_mdps=1, n_states=10, n_actions=5)
+        assert [trial.start(algorithm)[0, 0] for algorithm in ("vi", "sovi", "gsovi")] == expected
+
+
 @pytest.mark.committed
 def test_the_corrected_table_matches_an_independent_implementation():
     table = pd.read_csv(ROOT / "data/results/table1_smoothing.csv").query("protocol == 'corrected'")

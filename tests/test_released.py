@@ -5,6 +5,7 @@ import inspect
 import json
 import math
 import pkgutil
+import re
 import tarfile
 from importlib.util import find_spec
 
@@ -60,7 +61,10 @@ class TestResultFolders:
         assert main(["verify", str(released[commit] / "results")]) == 0
         text = capsys.readouterr().out
         assert "38 of 38 error entries agree" in text and "3 of 3 saved values" in text
-        assert ("not checked" in text) == (commit == FIRST)  # it holds no counts of steps
+        unchecked = re.findall(r"not checked +(.*)", text)  # 1.0 stored no counts of steps
+        assert ["fewer steps" in claim for claim in unchecked] == (
+            [True] if commit == FIRST else []
+        )
         assert contents(released[commit]) == before
 
     def test_the_report_has_all_that_the_second_release_recorded(self, released, tmp_path):
