@@ -1,12 +1,12 @@
 """The real notebooks. nbval checks their stored outputs; these check their files and parameters."""
 
+import dis
 import json
 import os
 import re
 import subprocess
 import sys
 from importlib.util import find_spec
-from symtable import symtable
 
 import pandas as pd
 import pytest
@@ -68,9 +68,9 @@ class TestASecondRunInOneKernel:
     @pytest.mark.parametrize("name", [name for name in NAMES if name != "benchmark"])
     def test_no_variable_of_the_notebook_disturbs_its_start(self, name):
         notebook = stored(name)
-        sources = [cell.source for cell in code_cells(notebook)]
-        variables = symtable("\n".join(sources), name, "exec").get_symbols()
-        left_over = {variable.get_name(): object() for variable in variables if variable.is_local()}
+        steps = dis.get_instructions("\n".join(cell.source for cell in code_cells(notebook)))
+        left_over = {step.argval: object() for step in steps if step.opname == "STORE_NAME"}
+        assert "output" in left_over
         start = next(k for k, cell in enumerate(notebook.cells) if "= Output(" in cell.source)
         del notebook.cells[start + 1 :]
         assert run_all(notebook, left_over)["output"].name == name
