@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -111,7 +110,7 @@ class Pairs:
         if not idle.any():
             return idle
         # A chance of staying that has been rounded to 1 can hide a way out, so count the ways.
-        successors = self._for_pairs(arrays.row_lengths(self.P))
+        successors = self._for_pairs(arrays.row_lengths(self.P).astype(float))
         may_leave = (successors > 1) | (self.staying() == 0)
         absorbing = idle & (layout.total(available & may_leave) == 0)
         return idle & (layout.total(available & (self.expect(1.0 * ~absorbing) > 0)) == 0)
@@ -136,7 +135,7 @@ class Pairs:
         M = self.mix(self.layout.from_table(self.lift(weights)))
         return M[:-1, :-1] if self.episodic else M
 
-    def _for_pairs(self, x: NDArray[Any]) -> NDArray[Any]:
+    def _for_pairs(self, x: Array) -> Array:
         return (x if self.row is None else x.take(self.row, mode="clip")).reshape(self.layout.shape)
 
     @cached_property

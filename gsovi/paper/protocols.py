@@ -21,9 +21,7 @@ from gsovi.paper.random_mdps import Problem, random_problem
 
 CONVERGED = 1e-6  # a run counts as converged once its residual is this small
 AT_REST = 1e-14  # an update that moves each Q-value by less than this share of it is rounding alone
-LOOK_SPACING = (
-    8  # a look for rest costs about a sweep, so the next waits an eighth of the run so far
-)
+LOOK_SPACING = 8  # a look for rest costs a sweep, so the next waits an eighth of the run so far
 
 
 @dataclass(frozen=True)
