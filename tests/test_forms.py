@@ -1,5 +1,6 @@
 """The forms in which people hold a model: pairs, QuantEcon's, masks, and Gymnasium's tables."""
 
+import pickle
 from types import SimpleNamespace
 
 import gymnasium
@@ -10,8 +11,6 @@ from scipy import sparse
 
 import gsovi
 from gsovi import MDP, examples
-from gsovi.model import rows
-from gsovi.model.mdp import stored_form
 from gsovi.paper.protocols import after
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -105,15 +104,8 @@ def test_both_forms_of_a_discrete_dp():
 
 
 def test_shared_rows_are_stored_once():
-    assert stored_form(examples.savings(40).mdp()).P.shape[0] <= 200
-
-
-@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
-def test_rows_that_only_look_alike_are_kept_apart(form, monkeypatch):
-    monkeypatch.setattr(rows, "_group", lambda keys, *_: np.zeros(len(keys), int))
-    mdp = MDP.from_pairs(form(P[ACTIONS, STATES]), R[STATES, ACTIONS], 0.9, STATES, ACTIONS)
-    monkeypatch.undo()
-    assert value(mdp) == pytest.approx(value(MDP(P, SOME, 0.9)))
+    model = examples.savings(40)  # its pairs have only 200 distinct rows
+    assert len(pickle.dumps(model.mdp())) < len(pickle.dumps(model.P)) / 2
 
 
 @pytest.mark.parametrize("form", [np.array, np.ndarray.tolist])

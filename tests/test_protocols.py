@@ -168,7 +168,9 @@ class TestReference:
     def test_the_published_one_is_so_many_sweeps_from_zero(self):
         published, corrected = trials(SimpleNamespace(**self.SETTINGS, reference_sweeps=1))
         assert published.reference == pytest.approx(published.mdp.rewards.max(axis=1))
-        assert corrected.reference == pytest.approx(gsovi.solve(corrected.mdp, 1e-12).value)
+        P = np.stack([corrected.mdp.transitions(a) for a in (0, 1)], axis=1)
+        exact = swept_q(P, corrected.mdp.rewards, 0.5).max(axis=1)
+        assert corrected.reference == pytest.approx(exact, abs=1e-14)
 
     def test_without_a_number_of_sweeps_there_is_no_published_error(self):
         published, corrected = trials(SimpleNamespace(**self.SETTINGS))
