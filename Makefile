@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 CHECKED := $(filter-out %/benchmark.ipynb %.failed.ipynb,$(wildcard notebooks/*.ipynb))
+# The two test workers fill two cores. A thread that waits for a third stalls a solve for seconds.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 define LINT
 $(BIN)/ruff check .
@@ -16,19 +18,19 @@ reproduce: .venv/with-base  ## Run the notebooks into output/ and write output/r
 
 quick: .venv/with-test  ## ruff, mypy and the tests that are not marked `slow`
 	$(LINT)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 tests -m "not slow"
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 tests -m "not slow"
 
 # The benchmark's peers have no wheels for some platforms. Its test is then skipped, except in CI.
 test: .venv/with-test .venv/with-dask .venv/with-book  ## ruff, mypy, pytest, nbval and the book
 	-$(MAKE) --no-print-directory .venv/with-benchmark
 	$(LINT)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadscope \
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist loadscope \
 		--nbval --nbval-current-env tests $(CHECKED)
 
 # The same run and the library's tests, with each of our dependencies at its lowest allowed version.
 test-lowest: .venv-lowest/ready
 	.venv-lowest/bin/gsovi reproduce --out output/lowest
-	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/python -m pytest -q -n 2 --dist loadscope tests \
+	$(ONE_THREAD) .venv-lowest/bin/python -m pytest -q -n 2 --dist loadscope tests \
 		--ignore tests/test_install.py --ignore tests/test_book.py -k "not TestBenchmark"
 
 book: .venv/with-book  ## Build the stored notebooks and the docs into output/book/index.html
