@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gsovi
+from gsovi.batch.catalog import find_notebook
 
 ROOT = Path(__file__).resolve().parents[1]
 SEEDS = st.integers(0, 2**32 - 1)
+NO_PEERS = bool(find_notebook("benchmark").missing_extra())
 # Parameters under which any notebook runs soon.
 SMALL = {
     "n_mdps": 2,

@@ -6,11 +6,10 @@ import os
 import re
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import pandas as pd
 import pytest
-from helpers import ROOT, SMALL, code_cells, run_all, run_gsovi, shown, stored
+from helpers import NO_PEERS, ROOT, SMALL, code_cells, run_all, run_gsovi, shown, stored
 
 from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.benchmark.entrants import PEERS, TUNED
@@ -22,7 +21,6 @@ from gsovi.paper.parameters import KINDS
 DETERMINISTIC = [*published.ERROR_TABLES, published.FIGURE1]
 NAMES = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb") if "." not in path.stem)
 ALWAYS_LONG = ("audit_baseline", "protocol")  # no parameter shortens them
-NO_PEERS = not (find_spec("quantecon") and find_spec("mdpsolver"))
 
 
 def test_the_catalog_has_every_notebook():

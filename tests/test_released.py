@@ -7,11 +7,19 @@ import math
 import pkgutil
 import re
 import tarfile
-from importlib.util import find_spec
 
 import pandas as pd
 import pytest
-from helpers import ROOT, SMALL, code_cells, parameters_of, run_all, stored, unpack_release
+from helpers import (
+    NO_PEERS,
+    ROOT,
+    SMALL,
+    code_cells,
+    parameters_of,
+    run_all,
+    stored,
+    unpack_release,
+)
 
 from gsovi.cli import main
 
@@ -104,7 +112,7 @@ class TestNotebooks:
     @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
     def test_it_still_runs_and_gives_the_same_errors(self, released, commit, name, tmp_path):
         notebook = stored(name, released[commit])
-        if name == "benchmark" and not (find_spec("quantecon") and find_spec("mdpsolver")):
+        if name == "benchmark" and NO_PEERS:
             pytest.skip("the peers are not installed")
         if (commit, name) == (FIRST, "audit_baseline") and pd.__version__.startswith("2."):
             pytest.skip("as it was released, it used a part of pandas 3")
