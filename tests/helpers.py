@@ -138,6 +138,10 @@ def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+def source_of(notebook):
+    return "\n".join(cell.source for cell in code_cells(notebook))
+
+
 def parameters_of(notebook):
     """The names that a reader is meant to change, with their values."""
     values = {}

@@ -9,7 +9,7 @@ import venv
 
 import pytest
 import yaml
-from helpers import ROOT, code_cells, stored
+from helpers import ROOT, source_of, stored
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -20,8 +20,7 @@ EXTRAS = PROJECT["optional-dependencies"]
 
 
 def imports_of(notebook):
-    source = "\n".join(cell.source for cell in code_cells(stored(notebook.name)))
-    nodes = ast.walk(ast.parse(source))
+    nodes = ast.walk(ast.parse(source_of(stored(notebook.name))))
     return [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
 
 

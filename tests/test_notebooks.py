@@ -9,7 +9,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import NO_PEERS, ROOT, SMALL, code_cells, run_all, run_gsovi, shown, stored
+from helpers import NO_PEERS, ROOT, SMALL, code_cells, run_all, run_gsovi, shown, source_of, stored
 
 from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.benchmark.entrants import PEERS, TUNED
@@ -36,7 +36,7 @@ def test_the_defaults_are_the_papers(item):
 @pytest.mark.parametrize("notebook", CATALOG, ids=lambda notebook: notebook.name)
 @pytest.mark.committed
 def test_a_committed_notebook_is_a_clean_default_run(notebook):
-    code = [cell for cell in stored(notebook.name).cells if cell.cell_type == "code"]
+    code = code_cells(stored(notebook.name))
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert not any("injected-parameters" in cell.metadata.get("tags", []) for cell in code)
     assert not any(output.get("name") == "stderr" for cell in code for output in cell.outputs)
@@ -66,7 +66,7 @@ class TestASecondRunInOneKernel:
     @pytest.mark.parametrize("name", [name for name in NAMES if name != "benchmark"])
     def test_no_variable_of_the_notebook_disturbs_its_start(self, name):
         notebook = stored(name)
-        steps = dis.get_instructions("\n".join(cell.source for cell in code_cells(notebook)))
+        steps = dis.get_instructions(source_of(notebook))
         left_over = {step.argval: object() for step in steps if step.opname == "STORE_NAME"}
         assert "output" in left_over
         start = next(k for k, cell in enumerate(notebook.cells) if "= Output(" in cell.source)

@@ -14,9 +14,9 @@ from helpers import (
     NO_PEERS,
     ROOT,
     SMALL,
-    code_cells,
     parameters_of,
     run_all,
+    source_of,
     stored,
     unpack_release,
 )
@@ -44,10 +44,6 @@ def released(tmp_path_factory):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def source_of(notebook):
-    return "\n".join(cell.source for cell in code_cells(notebook))
 
 
 def names_taken_from_gsovi(source):
