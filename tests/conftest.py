@@ -5,9 +5,16 @@ from helpers import ROOT
 from hypothesis import settings
 
 from gsovi.cli import main
+from gsovi.paper.output import Output
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """A notebook that runs in this process neither draws nor stores its figures."""
+    monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -3,11 +3,10 @@
 import pytest
 from helpers import run_all, stored
 
-from gsovi.paper.output import Output
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
-def run(monkeypatch, **values):
-    monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
+def run(**values):
     return run_all(stored("derivation"), {}, **values)
 
 
@@ -24,8 +23,8 @@ def run(monkeypatch, **values):
     ],
 )
 @pytest.mark.slow
-def test_every_assertion_holds(monkeypatch, gamma, N, w):
-    end = run(monkeypatch, gamma=gamma, N=N, w=w)
+def test_every_assertion_holds(gamma, N, w):
+    end = run(gamma=gamma, N=N, w=w)
     assert (end["gamma"], end["N"], end["w"]) == (gamma, N, end["w_star"] if w == "w*" else w)
 
 
@@ -33,6 +32,6 @@ def test_every_assertion_holds(monkeypatch, gamma, N, w):
     ("values", "why"),
     [({"gamma": 1}, "finite"), ({"N": 0}, "smooth"), ({"w": 2}, "negative weight")],
 )
-def test_a_value_outside_the_theory_is_told_why(monkeypatch, values, why):
+def test_a_value_outside_the_theory_is_told_why(values, why):
     with pytest.raises(ValueError, match=why):
-        run(monkeypatch, **values)
+        run(**values)

@@ -15,7 +15,6 @@ from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.benchmark.entrants import PEERS, TUNED
 from gsovi.benchmark.workloads import WORKLOADS
 from gsovi.paper import published
-from gsovi.paper.output import Output
 from gsovi.paper.parameters import KINDS
 
 DETERMINISTIC = [*published.ERROR_TABLES, published.FIGURE1]
@@ -75,10 +74,9 @@ class TestASecondRunInOneKernel:
 
     @pytest.mark.slow
     @pytest.mark.parametrize("name", [name for name in NAMES if name not in ALWAYS_LONG])
-    def test_it_runs_to_the_end_with_the_same_settings(self, name, tmp_path, monkeypatch):
+    def test_it_runs_to_the_end_with_the_same_settings(self, name, tmp_path, no_figures):
         if name == "benchmark" and NO_PEERS:
             pytest.skip("the peers are not installed")
-        monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
         kernel, settings = {}, []
         for folder in (tmp_path / "first", tmp_path / "second"):
             run_all(stored(name), kernel, **SMALL, output_dir=folder)

@@ -10,7 +10,6 @@ from helpers import ROOT, run_all, stored
 
 from gsovi.cli import main
 from gsovi.paper import published, tables
-from gsovi.paper.output import Output
 
 TABLE1, TABLE2, TABLE3 = "table1_smoothing", "table2_relaxation", "table3_problem_size"
 TABLE4, TABLE5, FIGURE = "table4_step_time", "table5_equal_time", "figure1_convergence"
@@ -290,10 +289,9 @@ class TestInTheNotebooks:
         text = capsys.readouterr().out
         assert "8 of 9 entries agree" in text and "These do not: SOVI at N=25." in text
 
-    def test_figure_1_counts_the_values_that_agree(self, tmp_path, paper, monkeypatch, capsys):
+    def test_figure_1_counts_the_values_that_agree(self, tmp_path, paper, no_figures, capsys):
         saved = pd.read_csv(paper / f"{FIGURE}.csv")
         saved["error"] += [0, 2e-8, 0]
         saved.to_csv(paper / f"{FIGURE}.csv", index=False)
-        monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
         run_all(stored(FIGURE), {}, output_dir=tmp_path)
         assert "2 of 3 saved values agree" in capsys.readouterr().out
