@@ -10,7 +10,7 @@ import mpmath
 import nbformat
 import numpy as np
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import sparse, special
 
 import gsovi
 from gsovi.batch.catalog import find_notebook
@@ -74,10 +74,9 @@ def swept_q(P, R, discount, temperature=0):
 
 
 def soft_maximum(q, temperature):
-    top = q.max(axis=1)
     if not temperature:
-        return top
-    return top + temperature * np.log(np.exp((q - top[:, None]) / temperature).sum(axis=1))
+        return q.max(axis=1)
+    return temperature * special.logsumexp(q / temperature, axis=1)
 
 
 def quietly(mdp, **options):
