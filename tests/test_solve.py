@@ -9,7 +9,7 @@ from contextlib import nullcontext
 import mdptoolbox.example
 import numpy as np
 import pytest
-from helpers import as_sparse, random_arrays
+from helpers import as_sparse, random_arrays, soft_maximum
 from mdptoolbox.mdp import PolicyIteration
 from scipy import sparse, special
 
@@ -154,9 +154,7 @@ def test_values_beyond_1e290_are_refused(reward, temperature, refused):
 
 def bellman_residual(workload, value, temperature):
     q = workload.R + workload.discount * np.column_stack([matrix @ value for matrix in workload.P])
-    best = (
-        temperature * special.logsumexp(q / temperature, axis=1) if temperature else q.max(axis=1)
-    )
+    best = soft_maximum(q, temperature)
     # A terminal state is set to exactly 0, so it lacks the small offset that the others share.
     beside_terminal = sum(matrix @ (value == 0) for matrix in workload.P) > 0
     return np.abs(best - value)[~beside_terminal].max()
