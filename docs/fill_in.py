@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import gmean
 
 from gsovi.paper.files import write_file
-from gsovi.paper.parameters import MAIN_WORKLOADS, REAL_WORKLOADS
+from gsovi.paper.models import MAIN_WORKLOADS, REAL_WORKLOADS
 from gsovi.paper.prose import markdown_table
 from gsovi.review.scorecard import Scorecard
 

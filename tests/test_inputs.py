@@ -12,8 +12,8 @@ from helpers import as_sparse, precise_distance, precise_solution, random_arrays
 from scipy import sparse
 
 import gsovi
-from gsovi.benchmark import workloads
 from gsovi.newton import literal_step
+from gsovi.paper import models as workloads
 from gsovi.paper.protocols import after
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::PendingDeprecationWarning")

@@ -15,10 +15,10 @@ from scipy import sparse, special
 
 import gsovi
 from gsovi import examples, linear
-from gsovi.benchmark import workloads
 from gsovi.linear import solve_shifted
 from gsovi.model import memory
-from gsovi.paper.parameters import MAIN_WORKLOADS, OTHER_WORKLOADS
+from gsovi.paper import models as workloads
+from gsovi.paper.models import MAIN_WORKLOADS, OTHER_WORKLOADS
 from gsovi.paper.protocols import after
 from gsovi.solver import loop, step
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 import gsovi
-from gsovi.benchmark.workloads import Workload
 from gsovi.examples import ByAction
 from gsovi.operators import q_values, smooth_max
+from gsovi.paper.models import Workload
 
 TOL = 1e-6
 NO_LIMIT = 10**9

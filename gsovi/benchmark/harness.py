@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from gsovi.benchmark.entrants import ENTRANTS
-from gsovi.benchmark.workloads import make, size_of
+from gsovi.paper.models import make, size_of
 
 SETUP_SECONDS = 300  # for imports, compiling and generating the workload
 

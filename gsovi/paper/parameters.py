@@ -13,6 +13,9 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from gsovi.paper.files import InputError
+from gsovi.paper.models import MAIN_WORKLOADS, REAL_WORKLOADS, WORKLOADS
+
+__all__ = ["MAIN_WORKLOADS", "REAL_WORKLOADS"]  # released notebooks import these from here
 
 
 class Kind(NamedTuple):
@@ -24,18 +27,7 @@ class Kind(NamedTuple):
 
 COUNT = Kind("a whole number, 1 or more", lambda x: x >= 1, whole=True)
 POSITIVE = Kind("a positive number", lambda x: x > 0)
-MAIN_WORKLOADS = ("dense-100", "dense-2000", "garnet", "grid", "queue")
-OTHER_WORKLOADS = ("replacement", "clusters", "tandem", "deterministic")
-REAL_WORKLOADS: tuple[str, ...] = (
-    "growth-500",
-    "growth-2000",
-    "aiyagari",
-    "savings",
-    "inventory",
-    "bus-engine",
-)
-REAL_WORKLOADS += ("maze", "epidemic", "forest")
-_ALL = REAL_WORKLOADS + MAIN_WORKLOADS + OTHER_WORKLOADS
+_ALL = tuple(WORKLOADS)
 KINDS = {
     "n_mdps": COUNT,
     # MDP k has the seed 100·(k + 1), which must stay below 2³².
