@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from gsovi.model import arrays
+from gsovi.model.arrangements import Ragged, Table
 from gsovi.model.arrays import Array, Index, Matrix
-from gsovi.model.layouts import Ragged, Table
 
 
 @dataclass

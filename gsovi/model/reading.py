@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from gsovi.model import arrays, rows
+from gsovi.model.arrangements import Ragged, Table, suits_a_table
 from gsovi.model.arrays import Array, Index, Matrix
-from gsovi.model.layouts import Ragged, Table, suits_a_table
 
 REWARD_RULE = "a reward must be finite, or -inf for an action that is unavailable"
 LAYOUTS = {"ass": "(A, S, S)", "sas": "(S, A, S)", "ssa": "(S, S, A)"}
