@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gsovi.model.arrays import Array, real_array, real_number
+from gsovi.model.arrays import Array
+from gsovi.model.inputs import real_array, real_number
 from gsovi.model.mdp import MDP
 from gsovi.newton import Jacobian, check_jacobian, reduced_step
 from gsovi.operators import optimal_relaxation, smoothed_q_bellman

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import linalg
 
 from gsovi.linear import solve_shifted
-from gsovi.model.arrays import Array, real_array
+from gsovi.model.arrays import Array
+from gsovi.model.inputs import real_array
 from gsovi.model.mdp import MDP, stored_form
 from gsovi.model.memory import require_memory
 from gsovi.operators import smoothed_q_bellman, soften, softmax

@@ -123,6 +123,12 @@ def test_rows_whose_lengths_only_average_a_whole_number(lengths):
     assert solution.value == pytest.approx(np.linalg.solve(np.eye(S) - 0.99 * P, r), abs=1e-6)
 
 
+def test_one_sparse_state_with_the_actions_last():
+    P = [sparse.csr_array([[1 + 5e-7, 1, 1]])]
+    solution = gsovi.solve(gsovi.MDP(P, [[1, 2, 3]], 0.5, layout="ssa"))
+    assert solution.q[0] == pytest.approx([4, 5, 6])
+
+
 class TestLongVectors:
     N = 70_000
     STAY = sparse.eye_array(N, format="csr")

@@ -1,1 +1,15 @@
-"""`MDP`: reading and checking each form of input, and the one form in which it is stored."""
+"""`MDP`, and the road from any form of input to the one form in which a model is stored.
+
+A *pair* is a state together with an action. It has a reward, and a *row* of P: the probabilities of
+the next states. A pair whose reward is -inf is *unavailable*. There are S states and A actions,
+and L is a number of pairs.
+
+`MDP` (mdp.py) calls four stages in order:
+
+1. reading.py, or gymnasium.py, reads any form into a list of pairs, each with its row's number.
+2. sharing.py makes the model's own copy of the rows, in which equal ones are stored once.
+3. checking.py refuses a row that is no distribution, and normalises the others.
+4. storing.py arranges the pairs for the solvers, as the `Pairs` of pairs.py.
+
+Reading is helped by inputs.py, stacking.py and rewards.py. The other files serve every stage.
+"""

@@ -1,98 +1,138 @@
-"""Where the number of each state-action pair stands in an array, and what a state makes of them."""
+"""Two ways to hold a number for each pair in one array, such as the rewards or the Q-values.
 
-from typing import Any
+The solvers work on such arrays only through the methods here, which both classes have and `Ragged`
+explains. A pair's *place* is its index in the flattened array.
+"""
+
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gsovi.model.arrays import Array, Index
+from gsovi.model.arrays import Array, Index, Mask
+
+Number = TypeVar("Number", bound=np.generic)
+
+SMALL_TABLE = 4000  # entries up to which `argmax` is faster than several passes along the rows
 
 
 class Ragged:
     """The available pairs alone, sorted by state and then action. Arrays are (L,)."""
 
-    def __init__(self, starts: Index, actions: Index, n_actions: int) -> None:
-        self.starts, self.counts = starts[:-1], starts[1:] - starts[:-1]
+    def __init__(self, states: Index, actions: Index, n_states: int, n_actions: int) -> None:
+        self.n_states = n_states
+        self.n_actions = n_actions
+        self.shape: tuple[int, ...] = actions.shape
         self.actions = actions.astype(np.min_scalar_type(n_actions))
-        self.n_states, self.n_actions, self.shape = len(self.counts), n_actions, actions.shape
+        boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
+        self.starts = boundaries[:-1]  # the place of each state's first pair
+        self.counts = boundaries[1:] - self.starts  # and the number of its pairs
 
     def maximum(self, x: Array) -> Array:
+        """Each state's greatest number."""
         return np.maximum.reduceat(x, self.starts)
 
-    def total(self, x: Any) -> Array:
+    def total(self, x: Array | Mask) -> Array:
+        """The sum of each state's numbers."""
         return np.add.reduceat(x, self.starts, dtype=float)
 
-    def spread(self, v: Any) -> Any:
-        """Each state's number, at each of its pairs."""
+    def spread(self, v: NDArray[Number]) -> NDArray[Number]:
+        """One number for each state, made to stand beside each of that state's pairs."""
         return v.repeat(self.counts)
 
-    def best(self, x: Array, top: Array) -> Index:
-        """The place of each state's first maximum, given the maxima."""
-        (found,) = (x == self.spread(top)).nonzero()
-        return found if len(found) == len(top) else found[found.searchsorted(self.starts)]
+    def first_best(self, x: Array, maxima: Array) -> Index:
+        """The place at which each state first reaches its maximum."""
+        places = np.flatnonzero(x == self.spread(maxima))
+        return places[places.searchsorted(self.starts)]
 
-    def support(self, x: Array) -> tuple[Index, Index]:
-        """The places where x is not 0, state by state, and where each state's begin and end."""
+    def non_zeros(self, x: Array) -> tuple[Index, Index]:
+        """The places where x is not 0, state by state, and the S + 1 boundaries between states."""
         places = np.flatnonzero(x)
         return places, np.append(places.searchsorted(self.starts), len(places))
 
-    def locate(self, places: Any) -> tuple[Any, Any]:
-        """The states and the actions at these places."""
-        return self.starts.searchsorted(places, "right") - 1, self.actions[places].astype(np.intp)
+    def states_at(self, places: Index) -> Index:
+        return self.starts.searchsorted(places, side="right") - 1
+
+    def actions_at(self, places: Index) -> Index:
+        return self.actions[places].astype(np.intp)
 
     def places_of(self, action: int) -> Index:
         return np.flatnonzero(self.actions == action)
 
-    def to_table(self, x: Array, fill: float) -> Array:
-        table = np.full((self.n_states, self.n_actions), fill)
-        table[self.spread(np.arange(self.n_states)), self.actions] = x
+    def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
+        """x as an (S, A) table, with `gap` for a pair that has no place. It may be a view of x."""
+        if len(x) == self.n_states * self.n_actions:
+            return x.reshape(self.n_states, self.n_actions)
+        table = np.full((self.n_states, self.n_actions), gap, x.dtype)
+        table[self.states(), self.actions] = x
         return table
 
-    def from_table(self, table: Any) -> Any:
-        return table[self.spread(np.arange(self.n_states)), self.actions]
+    def from_table(self, table: Array) -> Array:
+        return table[self.states(), self.actions]
+
+    def from_list(self, listed: "Ragged", x: NDArray[Number], gap: float) -> NDArray[Number]:
+        """A copy of x, which has a number for each of the `listed` pairs, in this arrangement."""
+        return x.copy()
+
+    def states(self) -> Index:
+        """The state of every pair."""
+        return self.spread(np.arange(self.n_states))
 
 
 class Table:
-    """The same for few actions, mostly available. Arrays are (A, S), with -inf in the gaps.
+    """Every pair, for a model with few actions. Arrays are (A, S), with gaps for the unavailable.
 
     A maximum then runs along whole rows, which is many times faster than over short runs.
     """
 
     def __init__(self, n_states: int, n_actions: int) -> None:
-        self.n_states, self.n_actions, self.shape = n_states, n_actions, (n_actions, n_states)
+        self.n_states = n_states
+        self.n_actions = n_actions
+        self.shape: tuple[int, ...] = (n_actions, n_states)
 
     def maximum(self, x: Array) -> Array:
         return x.max(axis=0)
 
-    def total(self, x: Any) -> Array:
+    def total(self, x: Array | Mask) -> Array:
         return x.sum(axis=0, dtype=float)
 
-    def spread(self, v: Any) -> Any:
-        return v
+    def spread(self, v: NDArray[Number]) -> NDArray[Number]:
+        return v  # NumPy's broadcasting does the rest
 
-    def best(self, x: Array, top: Array) -> Index:
-        if x.size < 4000:
-            actions = x.argmax(axis=0)
-        else:  # argmax would stride
-            countdown = np.arange(len(x), 0, -1, dtype=np.uint8)[:, None]
-            actions = len(x) - ((x == top) * countdown).max(axis=0).astype(np.intp)
-        return actions * self.n_states + np.arange(self.n_states)
+    def first_best(self, x: Array, maxima: Array) -> Index:
+        if x.size < SMALL_TABLE:
+            return self._places(x.argmax(axis=0))
+        # `argmax` is slow down the columns, and `max` is not. So give the best actions the ranks
+        # A, A - 1, … and the others 0: the highest rank is that of the first best action.
+        ranks = np.arange(self.n_actions, 0, -1, dtype=np.uint8)[:, None]
+        highest = (ranks * (x == maxima)).max(axis=0)
+        return self._places(self.n_actions - highest.astype(np.intp))
 
-    def support(self, x: Array) -> tuple[Index, Index]:
+    def non_zeros(self, x: Array) -> tuple[Index, Index]:
         states, actions = np.nonzero(x.T)
         return actions * self.n_states + states, states.searchsorted(np.arange(self.n_states + 1))
 
-    def locate(self, places: Any) -> tuple[Any, Any]:
-        return places % self.n_states, places // self.n_states
+    def states_at(self, places: Index) -> Index:
+        return places % self.n_states
+
+    def actions_at(self, places: Index) -> Index:
+        return places // self.n_states
 
     def places_of(self, action: int) -> Index:
-        return action * self.n_states + np.arange(self.n_states)
+        return self._places(action)
 
-    def to_table(self, x: Array, fill: float) -> Array:
+    def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
         return x.T
 
-    def from_table(self, table: Any) -> Any:
+    def from_table(self, table: Array) -> Array:
         return np.ascontiguousarray(table.T)
 
+    def from_list(self, listed: Ragged, x: NDArray[Number], gap: float) -> NDArray[Number]:
+        return listed.to_table(x, gap).T.copy()
 
-def suits_a_table(n_states: int, n_actions: int, n_pairs: int) -> bool:
-    return n_actions <= 16 and 2 * n_pairs >= n_states * n_actions
+    def _places(self, actions: Index | int) -> Index:
+        """The place of one action in each state."""
+        return actions * self.n_states + np.arange(self.n_states)
+
+
+Arrangement: TypeAlias = Ragged | Table

@@ -1,75 +1,40 @@
-"""Numbers and arrays, however people pass them in."""
+"""The package's types of array, and the operations that differ for a dense and a sparse matrix."""
 
 from collections.abc import Iterator
-from numbers import Real
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 Array: TypeAlias = NDArray[np.float64]
-Index: TypeAlias = NDArray[np.integer[Any]]
-Matrix: TypeAlias = Any  # a 2-D ndarray or a csr_array
+Index: TypeAlias = NDArray[np.integer]
+Mask: TypeAlias = NDArray[np.bool_]
+# Row i of a CSR matrix has the values data[indptr[i] : indptr[i + 1]], and the same part of
+# `indices` holds their columns.
+Sparse: TypeAlias = sparse.csr_array
+Matrix: TypeAlias = Array | Sparse
 
 ROUNDOFF = 2.0**-53  # the largest relative error of one float64 operation
 BLOCK = 2**16  # entries that are worked on at once, so that temporary arrays stay in the cache
+INT32_LIMIT = 2**31
 
 
-def real_number(value: Any, name: str) -> float:
-    """`value` as a float. Strings and booleans are refused."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, float | int | Real):
-        raise ValueError(f"{name} must be a real number, got {value!r}")
-    return float(value)
-
-
-def real_array(values: Any, name: str) -> Array:
-    """`values` as a float64 array, which may share the caller's memory."""
-    try:
-        if sparse.issparse(values):
-            values = real_matrix(values, name).toarray()
-        array = np.asarray(values)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"its type is {array.dtype}")
-        return array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
-
-
-def real_matrix(matrix: Any, name: str) -> Matrix:
-    """A sparse matrix as float64 CSR, which may share the caller's memory.
-
-    SciPy does not check the indices of one that was built by hand, and would read out of bounds.
-    """
-    if matrix.dtype.kind == "c":
-        raise ValueError(f"{name} must hold real numbers, got {matrix.dtype}")
-    if matrix.format not in ("csr", "csc", "bsr", "coo"):
-        matrix = matrix.tocsr()
-    if matrix.format == "coo":
-        limits = list(zip(matrix.coords, matrix.shape))
-    else:
-        starts, size = matrix.indptr, min(len(matrix.indices), len(matrix.data))
-        if starts[0] != 0 or starts[-1] > size or (starts[1:] < starts[:-1]).any():
-            raise ValueError(f"{name} is malformed: its indptr must rise from 0 to at most {size}")
-        limit = matrix.shape[0 if matrix.format == "csc" else -1]
-        limits = [(matrix.indices[: starts[-1]], limit // getattr(matrix, "blocksize", [1])[-1])]
-    for indices, limit in limits:
-        if len(indices) and not 0 <= indices.min() <= indices.max() < limit:
-            wrong = indices[(indices < 0) | (indices >= limit)][0]
-            raise ValueError(f"{name} has the index {wrong}: expected one from 0 to {limit - 1}")
-    return sparse.csr_array(matrix, dtype=float)
+def index_type(size: int) -> type[np.signedinteger]:
+    """The type in which to number so many things. A narrow one saves memory and time."""
+    return np.int32 if size < INT32_LIMIT else np.int64
 
 
 def extremes(x: Array) -> tuple[float, float]:
-    """min and max. On a short vector this is several times faster than `x.min(), x.max()`."""
-    return (x.item(x.argmin()), x.item(x.argmax())) if x.size < BLOCK else (x.min(), x.max())
+    """The least and the greatest entry."""
+    if x.size < BLOCK:  # on a short vector, the time is in the call, and these calls are cheaper
+        return x.item(x.argmin()), x.item(x.argmax())
+    return float(x.min()), float(x.max())
 
 
 def max_norm(x: Array) -> float:
     low, high = extremes(x)
-    return float(max(-low, high))
+    return max(-low, high)
 
 
 def entries(matrix: Matrix) -> Array:
@@ -80,40 +45,62 @@ def entries(matrix: Matrix) -> Array:
 def row_lengths(matrix: Matrix) -> Index:
     """The number of non-zeros in each row."""
     if isinstance(matrix, np.ndarray):
-        return np.bitwise_count(np.packbits(matrix != 0, axis=1)).sum(axis=1)
+        return np.count_nonzero(matrix, axis=1)
     return matrix.indptr[1:] - matrix.indptr[:-1]
 
 
-def common_length(matrix: Matrix) -> int:
-    """The length of a sparse matrix's rows if they all have the same, else 0."""
+def common_length(matrix: Matrix) -> int | None:
+    """The number of non-zeros in a row, if the matrix is sparse and all its rows have as many."""
     if isinstance(matrix, np.ndarray):
-        return 0
-    length, rest = divmod(matrix.nnz, matrix.shape[0])
-    return 0 if rest or (row_lengths(matrix) != length).any() else length
+        return None
+    length, remainder = divmod(matrix.nnz, matrix.shape[0])
+    if remainder or (row_lengths(matrix) != length).any():
+        return None
+    return length
 
 
-def take_rows(matrix: Matrix, rows: Index, length: int) -> Matrix:
-    """matrix[rows], for a sparse matrix with the `common_length` given. That makes it faster."""
+def take_rows(matrix: Matrix, rows: Index, length: int | None) -> Matrix:
+    """matrix[rows], as a new matrix. `length` is the matrix's `common_length`."""
     if isinstance(matrix, np.ndarray):
         return matrix.take(rows, axis=0)
     if not length:
         return matrix[rows]
-    data, columns = (
-        x[: matrix.nnz].reshape(-1, length).take(rows, 0) for x in (matrix.data, matrix.indices)
-    )
+    # Rows of one length lie in memory as those of a dense array do, and are copied as fast.
+    stored = slice(matrix.nnz)
+    data = matrix.data[stored].reshape(-1, length).take(rows, axis=0)
+    columns = matrix.indices[stored].reshape(-1, length).take(rows, axis=0)
     starts = np.arange(0, data.size + 1, length, dtype=columns.dtype)
-    return sparse.csr_array((data.ravel(), columns.ravel(), starts), (len(rows), matrix.shape[1]))
+    return Sparse((data.ravel(), columns.ravel(), starts), (len(rows), matrix.shape[1]))
 
 
-def row_blocks(matrix: Matrix) -> Iterator[slice]:
-    """Runs of rows with about BLOCK entries each."""
-    n = matrix.shape[0]
-    step = max(BLOCK * n // max(matrix.size, 1), 1)
-    return (slice(start, min(start + step, n)) for start in range(0, n, step))
+def combine_rows(recipe: Sparse, matrix: Matrix) -> Matrix:
+    """Row i is the sum of recipe[i, k] times row k of the matrix. It is dense if the matrix is."""
+    return cast(Matrix, recipe @ matrix)
+
+
+def row_blocks(matrix: Matrix | Index, size: int = BLOCK) -> Iterator[slice]:
+    """Runs of rows with about `size` entries each."""
+    n_rows = matrix.shape[0]
+    step = max(size * n_rows // max(matrix.size, 1), 1)
+    for start in range(0, n_rows, step):
+        yield slice(start, min(start + step, n_rows))
+
+
+def unchecked_product(matrix: Matrix, x: Array) -> Array:
+    """matrix @ x for rows that may hold anything. Equal rows give exactly equal results."""
+    with np.errstate(all="ignore"):
+        if isinstance(matrix, np.ndarray):
+            return np.vecdot(matrix, x)  # `@` would round a row according to where it stands
+        return matrix @ x
+
+
+def irregular_vector(length: int) -> Array:
+    """Numbers with no pattern, so that different rows have different products with them."""
+    return np.sin(np.arange(1.0, length + 1))
 
 
 def sum_roundoff(n_terms: int) -> float:
-    """Bounds the error of a computed Σ p·x, relative to Σ p·|x|.
+    """Bounds the error of a computed Σ p·x, relative to Σ p·|x|. It is σ in docs/solver.md.
 
     Normalising the row costs n roundings and the sum n more, in any order of summation. Three
     are spare, for the conversion of the input and for second-order terms.

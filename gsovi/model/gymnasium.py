@@ -1,12 +1,16 @@
-"""Reading a Gymnasium transition table. Gymnasium itself is never imported."""
+"""Stage 1 for a Gymnasium environment: find its transition table, and read that into pairs.
 
-from collections.abc import Mapping
-from typing import Any
+Gymnasium itself is never imported.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from gsovi.model.arrays import Array, Index, Sparse
 from gsovi.model.reading import Reading, read_pairs
+from gsovi.model.stacking import ROUNDED_ZERO
 
 SUPPORTED = (
     "env has no transition table that can be read. Only tabular environments are supported, such "
@@ -25,63 +29,122 @@ HARMLESS_WRAPPERS = (
 )
 
 
-def find_table(env: Any) -> tuple[Any, list[str]]:
+class Outcomes(NamedTuple):
+    """Everything that a table lists, with an entry in each array for each outcome."""
+
+    pair: Index  # the number of the pair that it is an outcome of
+    probability: Array
+    next_state: Array
+    reward: Array
+    terminated: Array
+
+
+def find_table(env: Any) -> tuple[object, list[str]]:
     """The table, and whatever may make the environment behave otherwise than the table says."""
     if isinstance(env, Mapping | list | tuple):
         return env, []
-    layers = [getattr(env, "unwrapped", env)]  # from the inside out
-    while env is not layers[0] and env is not None:
-        layers.insert(1, env)
+    innermost = getattr(env, "unwrapped", env)
+    wrappers = []  # from the outside in
+    while env is not innermost and env is not None:
+        wrappers.append(env)
         env = getattr(env, "env", None)
-    inner = next((k for k, layer in enumerate(layers) if hasattr(layer, "P")), None)
-    if inner is None:
-        raise ValueError(SUPPORTED)
-    owner, wrappers = layers[inner], [type(layer).__name__ for layer in layers[inner + 1 :]]
-    causes = [f"the wrapper {name}" for name in wrappers if name not in HARMLESS_WRAPPERS]
+
+    owner = innermost
+    while not hasattr(owner, "P"):  # a wrapper may be what adds the table
+        if not wrappers:
+            raise ValueError(SUPPORTED)
+        owner = wrappers.pop()
+
+    left_out = []
+    for wrapper in reversed(wrappers):
+        name = type(wrapper).__name__
+        if name not in HARMLESS_WRAPPERS:
+            left_out.append(f"the wrapper {name}")
     if getattr(owner, "fickle_passenger", False) and getattr(owner, "fickle_probability", 1):
-        causes.append("the option fickle_passenger")
-    steps = [kind.__module__ for kind in type(owner).__mro__ if "step" in vars(kind)]
-    if any(".toy_text." in module for module in steps[1:]):
-        causes.append(f"the step method of {type(owner).__name__}")
-    return owner.P, causes
+        left_out.append("the option fickle_passenger")
+    if _overrides_step(type(owner)):
+        left_out.append(f"the step method of {type(owner).__name__}")
+    return owner.P, left_out
 
 
-def read_table(table: Any) -> tuple[Reading, int]:
-    """The model with the end of the episode as a last state, and its longest list of outcomes."""
+def _overrides_step(kind: type) -> bool:
+    """Does a subclass's `step` hide that of one of Gymnasium's tabular environments?"""
+    with_step = [base for base in kind.__mro__ if "step" in vars(base)]
+    hidden = with_step[1:]
+    return any(".toy_text." in base.__module__ for base in hidden)
+
+
+def read_table(table: object) -> Reading:
+    """The model with one more state, the end, to which every `terminated` outcome leads."""
     try:
-        S = len(table)
-        listed = [(i, a, row) for i in range(S) for a, row in _items(table[i])]
-        outcomes = [(k, *outcome) for k, (_, _, row) in enumerate(listed) for outcome in row]
-        number, p, successor, reward, terminated = np.array(outcomes, dtype=float).T
+        states, actions, outcomes = _list_outcomes(table)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(SUPPORTED) from error
-    listed.append((S, 0, [None]))
-    pair, (states, actions) = number.astype(int), ([x[k] for x in listed] for k in (0, 1))
-    state = np.take(states, pair)
-    if (wrong := ~np.isin(successor, np.arange(S)) | ~(p >= -1e-13)).any():
-        k = wrong.argmax()
+    end = states[-1]
+    state = np.take(states, outcomes.pair)
+
+    known_state = np.isin(outcomes.next_state, np.arange(end)) | (state == end)
+    valid = known_state & (outcomes.probability >= -ROUNDED_ZERO)
+    if not valid.all():
+        k = valid.argmin()
         raise ValueError(
-            f"env lists next state {successor[k]:g} with probability {p[k]} at state {state[k]}, "
-            f"action {actions[pair[k]]}: expected a state below {S} and a number in [0, 1]"
+            f"env lists next state {outcomes.next_state[k]:g} with probability "
+            f"{outcomes.probability[k]} at state {state[k]}, action {actions[outcomes.pair[k]]}: "
+            f"expected a state below {end} and a number in [0, 1]"
         )
-    p = np.maximum(p, 0)
-    mass, weighted = np.bincount(pair, p, len(listed)), p * np.where(p > 0, reward, 0)
-    with np.errstate(over="ignore"):  # as for other rewards for each transition
-        R = np.bincount(pair, weighted, len(listed)) / np.where(mass > 0, mass, 1)
-    sizes: Any = np.bincount(
-        pair, np.where(np.isfinite(weighted), np.abs(weighted), 0), len(listed)
+    p = np.maximum(outcomes.probability, 0)
+    destination = np.where(outcomes.terminated, end, outcomes.next_state).astype(int)
+    P = Sparse((p, (outcomes.pair, destination)), (len(states), end + 1))
+
+    weighted = p * np.where(p > 0, outcomes.reward, 0)
+    mass = np.bincount(outcomes.pair, p)
+    with np.errstate(over="ignore"):  # a mean at the end of float64's range may be infinite
+        R = np.bincount(outcomes.pair, weighted) / np.where(mass > 0, mass, 1)
+    finite_sizes = np.where(np.isfinite(weighted), np.abs(weighted), 0)
+
+    # In a state such as a hole in the ice, every action just ends the episode on the spot.
+    # That is no choice and must earn no entropy, so only the first action stays available.
+    eventful = (outcomes.terminated == 0) | (outcomes.next_state != state) | (outcomes.reward != 0)
+    in_a_hole = np.isin(states, state[eventful], invert=True)
+    is_a_later_action = np.diff(states, prepend=-1) == 0
+    R[in_a_hole & is_a_later_action] = -np.inf
+
+    return read_pairs(P, R, states, actions)._replace(
+        reward_sizes=np.bincount(outcomes.pair, finite_sizes).astype(float),
+        summed_terms=int(np.bincount(outcomes.pair).max()),
+        episodic=True,
     )
 
-    # Where every action just ends the episode on the spot there is no choice, and so no entropy.
-    busy = np.bincount(state, (terminated == 0) | (successor != state) | (reward != 0), S + 1)
-    R[(busy[states] == 0) & (np.diff(states, prepend=-1) == 0)] = -np.inf
 
-    where = np.append(pair, len(listed) - 1), np.append(np.where(terminated, S, successor), S)
-    P = sparse.csr_array((np.append(p, 1), np.array(where, dtype=int)), (len(listed), S + 1))
-    reading = read_pairs(P, R, states, actions)
-    sizes = (sizes if reading.row is None else sizes[reading.row]).reshape(reading.layout.shape)
-    return reading._replace(reward_sizes=sizes), max(len(row) for _, _, row in listed)
+def _list_outcomes(table: Any) -> tuple[list[int], list[object], Outcomes]:
+    """The state and the action of each pair, and all their outcomes. The end's pair comes last."""
+    end = len(table)
+    states: list[int] = []
+    actions = []
+    lines = []
+    for state in range(end):
+        for action, listed in _choices(table[state]):
+            lines += [(len(states), *outcome) for outcome in listed]
+            states.append(state)
+            actions.append(action)
+    if not lines:
+        raise ValueError("it is empty")
+
+    staying_at_the_end = (len(states), 1, end, 0, True)
+    columns = np.array([*lines, staying_at_the_end], dtype=float).T
+    pair, probability, next_state, reward, terminated = columns
+    outcomes = Outcomes(
+        pair=pair.astype(int),
+        probability=probability,
+        next_state=next_state,
+        reward=reward,
+        terminated=terminated,
+    )
+    return [*states, end], [*actions, 0], outcomes
 
 
-def _items(choices: Any) -> list[tuple[Any, Any]]:
-    return sorted(choices.items()) if isinstance(choices, Mapping) else list(enumerate(choices))
+def _choices(of_one_state: Any) -> Iterable[tuple[object, Any]]:
+    """Each action with its outcomes, whether they are held in a dictionary or in a list."""
+    if isinstance(of_one_state, Mapping):
+        return sorted(of_one_state.items())
+    return enumerate(of_one_state)

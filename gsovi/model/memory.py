@@ -4,6 +4,11 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+GB = 1e9
+ASSUMED_MEMORY = 16e9  # a common laptop's, where the system does not say
+ALWAYS_FITS = 1e8  # below this, asking the system would take longer than it is worth
+WORKING_COPIES = 3  # an array, a copy that a library makes of it, and a result
+
 
 def memory() -> float:
     """The bytes that this machine, or this container, can hold."""
@@ -12,17 +17,17 @@ def memory() -> float:
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits, default=16e9)
+    return min(limits, default=ASSUMED_MEMORY)
 
 
 def fits(size: float) -> bool:
     """Is there room for so many bytes, and for working copies?"""
-    return size < 1e8 or 3 * size < memory()
+    return size < ALWAYS_FITS or WORKING_COPIES * size < memory()
 
 
 def require_memory(what: str, size: float, advice: str) -> None:
     if not fits(size):
         raise ValueError(
-            f"{what} takes {size / 1e9:,.1f} GB. This machine's {memory() / 1e9:,.1f} GB of memory "
+            f"{what} takes {size / GB:,.1f} GB. This machine's {memory() / GB:,.1f} GB of memory "
             f"cannot hold it with its working copies; {advice}"
         )

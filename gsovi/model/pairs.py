@@ -2,44 +2,45 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from gsovi.model import arrays
-from gsovi.model.arrangements import Ragged, Table
-from gsovi.model.arrays import Array, Index, Matrix
+from gsovi.model.arrangements import Arrangement, Number, Table
+from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse
 
 
-@dataclass
-class _LaterTable:
-    layout: Ragged | Table
-    x: Any
-    fill: float
-    n_states: int
-
-    def __call__(self) -> Array:
-        return self.layout.to_table(np.asarray(self.x, float), self.fill)[: self.n_states]
-
-
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Pairs:
-    """A reward and a row of P for each state-action pair, arranged by `layout`.
+    """A reward and a row of P for each pair.
+
+    Here `v` has a number for each state. `weights`, `rewards` and whatever else is "for each pair"
+    stand as `arrangement` says.
 
     An episodic model has one more state than its user sees: the end, which is last and worth 0.
-    `lift` and `own` add and drop it, and the methods on (S, A) tables do so themselves.
+    The methods named `…_table` take and give arrays over the user's states alone.
     """
 
-    layout: Ragged | Table
+    arrangement: Arrangement
     rewards: Array
     P: Matrix  # the distinct rows
-    row: Index | None  # each pair's row in P, or None if they stand in the same order
+    rows: Index | None  # the number of the row at each place, or None if it is the place itself
     discount: float
-    sum_roundoff: float  # see `arrays.sum_roundoff`
-    reward_error: Array | None = None  # if the rewards were computed
-    episodic: bool = False
+    sum_roundoff: float  # the relative error of a product with P: see `arrays.sum_roundoff`
+    reward_error: Array | None  # a bound for each pair, if its reward was computed
+    episodic: bool
+
+    @property
+    def n_own_states(self) -> int:
+        """The number of states that the user sees."""
+        n_states = self.arrangement.n_states
+        return n_states - 1 if self.episodic else n_states
+
+    def available(self) -> Mask:
+        """False at the gaps of a table."""
+        return self.rewards > -np.inf
 
     def expect(self, v: Array) -> Array:
         """Σ_j p(j | i, a) v(j) for each pair, as a new array."""
@@ -47,97 +48,117 @@ class Pairs:
 
     def follow(self, places: Index) -> Matrix:
         """The transition matrix of the policy that takes the pairs at `places`, as a new one."""
-        rows = places if self.row is None else self.row.take(places)
-        return arrays.take_rows(self.P, rows, self._common_length)
+        return arrays.take_rows(self.P, self.rows_at(places), self._common_length)
 
     def mix(self, weights: Array) -> Matrix:
-        """The matrix Σ_a weights(i, a) p(j | i, a)."""
-        S = self.layout.n_states
-        if isinstance(self.P, np.ndarray) and self.row is None and weights.ndim == 2:
-            by_state = self.P.reshape(-1, S, S).transpose(1, 0, 2)
-            return (np.ascontiguousarray(weights.T)[:, None, :] @ by_state)[:, 0]
-        places, starts = self.layout.support(weights)
-        narrow = np.int32 if weights.size < 2**31 else np.intp
-        rows = (places if self.row is None else self.row.take(places)).astype(narrow)
-        parts = weights.take(places), rows, starts.astype(narrow)
-        del places
-        return sparse.csr_array(parts, (S, self.P.shape[0])) @ self.P
+        """The matrix Σ_a weights(i, a) p(j | i, a): that of a policy which chooses at random."""
+        S = self.arrangement.n_states
+        is_table = isinstance(self.arrangement, Table)
+        if isinstance(self.P, np.ndarray) and is_table and self.rows is None:
+            # P is a whole (A, S, S) array, so each state needs one small dense product.
+            P_by_state = self.P.reshape(-1, S, S).transpose(1, 0, 2)
+            weights_by_state = np.ascontiguousarray(weights.T)
+            return (weights_by_state[:, None, :] @ P_by_state)[:, 0]
 
-    def mixer(self, scale: float, weights: Array) -> LinearOperator:
+        places, boundaries = self.arrangement.non_zeros(weights)
+        index_type = arrays.index_type(weights.size)
+        rows = self.rows_at(places).astype(index_type)
+        shares = weights.take(places)
+        del places  # before the product, which needs the most memory
+        recipe: Sparse = Sparse((shares, rows, boundaries.astype(index_type)), (S, self.P.shape[0]))
+        return arrays.combine_rows(recipe, self.P)
+
+    def mix_operator(self, scale: float, weights: Array) -> LinearOperator:
         """Multiplies as scale · mix(weights) does, without forming it, which is dear if sparse."""
 
-        def product(x: Array) -> Array:
-            expected = self.expect(scale * x)
-            return self.layout.total(np.multiply(expected, weights, out=expected))
+        def product(v: Array) -> Array:
+            weighted = self.expect(scale * v)
+            weighted *= weights
+            return self.arrangement.total(weighted)
 
-        return LinearOperator((self.layout.n_states,) * 2, product, dtype=float)
+        S = self.arrangement.n_states
+        return LinearOperator((S, S), product, dtype=float)
 
     def drift(self, v: Array) -> tuple[Array, Array]:
-        """Σ_j p(j | i, a) (v(j) - v(i)), and the size of its terms, which scales its rounding.
+        """Σ_j p(j | i, a) (v(j) - v(i)) for each pair, and the sum of the sizes of its terms.
 
-        A row serves many states, so its differences are taken from its own mean of v.
+        Unlike Pv - v, it rounds only as much as those differences. A row serves many states i, so
+        each difference is taken in two parts: from v(j) to the row's mean, and from there to v(i).
         """
         mean = self.P @ v
-        change, size = np.empty_like(mean), np.empty_like(mean)
+        deviation = np.empty_like(mean)
+        size = np.empty_like(mean)
         for block in arrays.row_blocks(self.P):
             terms = self.P[block].copy()
-            if sparse.issparse(terms):
-                terms.data *= v[terms.indices] - mean[block].repeat(arrays.row_lengths(terms))
-            else:
+            if isinstance(terms, np.ndarray):
                 terms *= v - mean[block, None]
-            change[block], size[block] = terms.sum(axis=1), abs(terms).sum(axis=1)
-        offset = self._for_pairs(mean) - self.layout.spread(v)
-        return self._for_pairs(change) + offset, self._for_pairs(size) + np.abs(offset)
+            else:
+                terms.data *= v[terms.indices] - mean[block].repeat(arrays.row_lengths(terms))
+            deviation[block] = terms.sum(axis=1)
+            stored = arrays.entries(terms)
+            np.abs(stored, out=stored)
+            size[block] = terms.sum(axis=1)
+        offset = self._for_pairs(mean) - self.arrangement.spread(v)
+        return self._for_pairs(deviation) + offset, self._for_pairs(size) + np.abs(offset)
 
     def staying(self) -> Array:
-        """p(i | i, a) for each pair; 1 where there is none."""
+        """p(i | i, a) for each pair, and 1 for an unavailable one."""
         places = np.arange(self.rewards.size)
-        stay = self.P[places if self.row is None else self.row, self.layout.locate(places)[0]]
-        return np.where(self.rewards > -np.inf, stay.reshape(self.layout.shape), 1)
+        stay = self.P[self.rows_at(places), self.arrangement.states_at(places)]
+        return np.where(self.available(), stay.reshape(self.arrangement.shape), 1)
 
-    def terminal(self, entropy_counts: bool) -> Any:
-        """Which states earn nothing and lead only to states that stay put and earn nothing.
+    def terminal(self, entropy_counts: bool) -> Mask:
+        """Which states earn nothing, and lead only to states that stay put and earn nothing.
 
-        They are worth exactly 0, so no test here may rest on a rounded number.
+        They are worth exactly 0, so no test here may rest on a rounded number. If entropy counts,
+        as it does above temperature 0, then having a choice earns something.
         """
-        layout, available = self.layout, self.rewards > -np.inf
-        may_earn = self.rewards != 0
+        available = self.available()
+
+        def no_action(flagged: Mask) -> Mask:
+            return self.arrangement.total(available & flagged) == 0
+
+        idle = no_action(self.rewards != 0)
         if self.reward_error is not None:
-            may_earn |= self.reward_error > 0
-        idle = layout.total(available & may_earn) == 0
+            idle &= no_action(self.reward_error > 0)
         if entropy_counts:
-            idle &= layout.total(available) == 1
+            idle &= self.arrangement.total(available) == 1
         if not idle.any():
             return idle
-        # A chance of staying that has been rounded to 1 can hide a way out, so count the ways.
-        successors = self._for_pairs(arrays.row_lengths(self.P).astype(float))
-        may_leave = (successors > 1) | (self.staying() == 0)
-        absorbing = idle & (layout.total(available & may_leave) == 0)
-        return idle & (layout.total(available & (self.expect(1.0 * ~absorbing) > 0)) == 0)
 
-    def lift(self, x: Array) -> Array:
-        """An array over the user's states, with zeros for the end."""
+        # A chance of staying that has been rounded to 1 can hide a way out, so count the ways.
+        n_successors = self._for_pairs(arrays.row_lengths(self.P))
+        may_leave = (n_successors > 1) | (self.staying() == 0)
+        absorbing = idle & no_action(may_leave)
+        chance_of_another_state = self.expect(np.where(absorbing, 0.0, 1.0))
+        return idle & no_action(chance_of_another_state > 0)
+
+    def with_end(self, x: Array) -> Array:
+        """An array over the user's states, with zeros added for the end if there is one."""
         return np.concatenate([x, np.zeros_like(x[:1])]) if self.episodic else x
 
-    def own(self, x: Any) -> Any:
+    def without_end(self, x: NDArray[Number]) -> NDArray[Number]:
         return x[:-1] if self.episodic else x
 
     def expect_table(self, v: Array) -> Array:
         """`expect` as an (S, A) table, for the paper's equations."""
-        return self.own(self.layout.to_table(self.expect(self.lift(np.asarray(v))), 0.0))
-
-    def later_table(self, x: Any, fill: float) -> Any:
-        """A function that returns x as an (S, A) table. It does not keep P alive."""
-        return _LaterTable(self.layout, x, fill, self.layout.n_states - self.episodic)
+        expected = self.expect(self.with_end(np.asarray(v)))
+        return self.without_end(self.arrangement.to_table(expected, gap=0.0))
 
     def mix_table(self, weights: Array) -> Matrix:
         """`mix` for an (S, A) table of weights."""
-        M = self.mix(self.layout.from_table(self.lift(weights)))
+        M = self.mix(self.arrangement.from_table(self.with_end(weights)))
         return M[:-1, :-1] if self.episodic else M
 
-    def _for_pairs(self, x: Array) -> Array:
-        return (x if self.row is None else x.take(self.row, mode="clip")).reshape(self.layout.shape)
+    def rows_at(self, places: Index) -> Index:
+        """The numbers in P of the rows of these pairs."""
+        return places if self.rows is None else self.rows.take(places)
+
+    def _for_pairs(self, for_rows: NDArray[Number]) -> NDArray[Number]:
+        """From a number for each row of P to one for each pair."""
+        for_pairs = for_rows if self.rows is None else for_rows.take(self.rows)
+        return for_pairs.reshape(self.arrangement.shape)
 
     @cached_property
-    def _common_length(self) -> int:
+    def _common_length(self) -> int | None:
         return arrays.common_length(self.P)

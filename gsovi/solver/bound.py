@@ -44,7 +44,7 @@ class Equation:
         self.origin: Array | float = 0.0
         self.origin_size = self.softening_error = 0.0
         if temperature:
-            choices = model.layout.total(model.rewards > -np.inf).max()
+            choices = model.arrangement.total(model.rewards > -np.inf).max()
             self.softening_error = ROUNDOFF * temperature * (choices - 1 + 26 * math.log(choices))
 
     def backup(self, v: Array) -> Backup:
@@ -79,7 +79,7 @@ class Equation:
         only with those, and they tend to be small just where v is large: in slowly mixing chains.
         """
         model, gamma, v = self.model, self.model.discount, self.estimate(backup)
-        (drift, drift_size), keep = model.drift(v), model.layout.spread((1 - gamma) * v)
+        (drift, drift_size), keep = model.drift(v), model.arrangement.spread((1 - gamma) * v)
         reward_size = np.where(np.isfinite(model.rewards), np.abs(model.rewards), 0) + np.abs(keep)
         error = (
             model.sum_roundoff + 6 * ROUNDOFF
@@ -95,11 +95,11 @@ class Equation:
     def q_values(self, backup: Backup) -> Array:
         """Their Q-values, which overwrite `backup.q`."""
         q = np.add(backup.q, backup.shift, out=backup.q)
-        return q + self.model.layout.spread(self.origin) if self.origin_size else q
+        return q + self.model.arrangement.spread(self.origin) if self.origin_size else q
 
     def maximum(self, q: Array) -> tuple[Array, Array | None]:
         """Each state's smooth maximum and, above temperature 0, its softmax."""
-        layout = self.model.layout
+        layout = self.model.arrangement
         top = layout.maximum(q)
         if not self.temperature:
             return top, None

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gsovi.linear import solve_shifted
-from gsovi.model.arrays import ROUNDOFF, Array, extremes, max_norm, real_array, real_number
+from gsovi.model.arrays import ROUNDOFF, Array, extremes, max_norm
+from gsovi.model.inputs import real_array, real_number
 from gsovi.model.mdp import MDP, stored_form
 from gsovi.solver.bound import Equation
 from gsovi.solver.solution import Solution, make_solution
@@ -94,7 +95,7 @@ def solve(
         message = f"the error bound is {history[-1]:.3g}, above tol = {tol:g}: {reason}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     del backup
-    return make_solution(equation, value, q, history, tol)
+    return make_solution(equation, value, q, history, history[-1] <= tol)
 
 
 def _refinements(equation: Equation, v: Array, tol: float) -> Iterator[tuple[Array, Array]]:
@@ -102,7 +103,7 @@ def _refinements(equation: Equation, v: Array, tol: float) -> Iterator[tuple[Arr
 
     The main loop treats all states alike, so one huge value leaves its rounding in the others.
     """
-    model, layout, gamma = equation.model, equation.model.layout, equation.model.discount
+    model, layout, gamma = equation.model, equation.model.arrangement, equation.model.discount
     for step in range(PATIENCE):
         backup = equation.backup(v)
         if step:
@@ -110,7 +111,7 @@ def _refinements(equation: Equation, v: Array, tol: float) -> Iterator[tuple[Arr
         weights = backup.weights
         if weights is None:
             weights = np.zeros(backup.q.shape)
-            weights.put(layout.best(backup.q, backup.tv), 1)
+            weights.put(layout.first_best(backup.q, backup.tv), 1)
         M, d = model.mix(gamma * weights), backup.tv - v
         size = M @ np.abs(v) + np.abs(v) + max(tol, ROUNDOFF)
         d[np.abs(d) <= 2 * (model.sum_roundoff * size + equation.softening_error)] = 0
@@ -146,7 +147,7 @@ def _checked_options(
 def _starting_point(mdp: MDP, temperature: float, initial_value: ArrayLike | None) -> Array:
     """The caller's guess, or else the best reward in each state."""
     model, largest = stored_form(mdp), LARGEST * (1 - mdp.discount)
-    v = model.layout.maximum(model.rewards)
+    v = model.arrangement.maximum(model.rewards)
     if max(max_norm(v), temperature * math.log(mdp.n_actions)) > largest:
         raise ValueError("R or temperature is so large that the values could overflow; rescale it")
     if initial_value is None:
@@ -161,4 +162,4 @@ def _starting_point(mdp: MDP, temperature: float, initial_value: ArrayLike | Non
             f"initial_value is {guess[fine.argmin()]} at state {fine.argmin()}: "
             "expected a finite number, well clear of overflow"
         )
-    return _centred(model.lift(guess))
+    return _centred(model.with_end(guess))

@@ -1,13 +1,48 @@
 """What `solve` returns."""
 
+# mypy takes `MadeWhenRead()` for a default value, and would ask for one in each later field.
+# mypy: disable-error-code="misc"
+
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gsovi.model.arrays import Array
+from gsovi.model.arrangements import Arrangement
+from gsovi.model.arrays import Array, Index, Mask
 from gsovi.solver.bound import Equation
+
+
+class UnmadeTable(NamedTuple):
+    """A number for each pair, and what it takes to make an (S, A) table of them. It holds no P."""
+
+    numbers: Array | Mask
+    arrangement: Arrangement
+    gap: float  # the entry of an unavailable action
+    shape: tuple[int, int]
+
+    def make(self) -> Array:
+        table = self.arrangement.to_table(np.asarray(self.numbers, float), self.gap)
+        n_states, _ = self.shape
+        return table[:n_states]  # without the end of an episode
+
+
+class MadeWhenRead:
+    """A field that may be given an `UnmadeTable`, and always reads as the array."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, solution: object, table: Array | UnmadeTable) -> None:
+        solution.__dict__[self.name] = table
+
+    def __get__(self, solution: object, owner: type) -> Array:
+        if solution is None:
+            raise AttributeError(self.name)  # tells `dataclass` that the field has no default
+        table = solution.__dict__[self.name]
+        if isinstance(table, UnmadeTable):
+            table = solution.__dict__[self.name] = table.make()
+        return table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,44 +61,57 @@ class Solution:
     """
 
     value: Array
-    policy: NDArray[np.intp]
-    q: Array
-    probabilities: Array
+    policy: Index
+    q: MadeWhenRead = MadeWhenRead()
+    probabilities: MadeWhenRead = MadeWhenRead()
     error_bound: float
     converged: bool
     iterations: int
     history: Array
 
-    def __getattribute__(self, name: str) -> Any:
-        found = object.__getattribute__(self, name)
-        if name in ("q", "probabilities") and callable(found):
-            found = vars(self)[name] = found()
-        return found
-
     def __repr__(self) -> str:
-        q = vars(self)["q"]
-        actions = q.layout.n_actions if callable(q) else q.shape[1]
+        n_states, n_actions = self.__dict__["q"].shape  # without making the table
+        outcome = "converged" if self.converged else "NOT converged"
+        steps = "1 step" if self.iterations == 1 else f"{self.iterations} steps"
         return (
-            f"Solution for {len(self.value)} states and {actions} actions: "
-            f"{'converged' if self.converged else 'NOT converged'} after {self.iterations} "
-            f"step{'s' * (self.iterations != 1)}\n"
+            f"Solution for {n_states} states and {n_actions} actions: {outcome} after {steps}\n"
             f"  values from {self.value.min():.6g} to {self.value.max():.6g}, "
             f"error at most {self.error_bound:.2g}"
         )
 
 
 def make_solution(
-    equation: Equation, value: Array, q: Array, history: list[float], tol: float
+    equation: Equation, value: Array, q: Array, bounds: list[float], converged: bool
 ) -> Solution:
-    model, layout, bound = equation.model, equation.model.layout, history[-1]
-    if np.abs(value).min() <= bound:  # a terminal state's 0 is known exactly
+    """From the last values and Q-values, which it may change, to the user's own states."""
+    model = equation.model
+    arrangement = model.arrangement
+    bound = bounds[-1]
+
+    # A terminal state is worth exactly 0. There can be one only if some value is that near to 0.
+    if np.abs(value).min() <= bound:
         terminal = model.terminal(entropy_counts=equation.temperature > 0)
-        value[terminal], q[layout.spread(terminal) & (q > -np.inf)] = 0, 0
-    top, weights = equation.maximum(q)
-    best = layout.best(q, top if weights is None else layout.maximum(q))
-    if weights is None:
-        weights = np.zeros(q.shape, bool)
-        weights.put(best, True)
-    value, policy = model.own(value), model.own(layout.locate(best)[1])
-    tables = (model.later_table(q, -np.inf), model.later_table(weights, 0.0))
-    return Solution(value, policy, *tables, bound, bound <= tol, len(history), np.array(history))
+        value[terminal] = 0
+        q[arrangement.spread(terminal) & (q > -np.inf)] = 0
+
+    best = arrangement.first_best(q, arrangement.maximum(q))
+    probabilities: Array | Mask | None = None
+    if equation.temperature:
+        _, probabilities = equation.maximum(q)
+    if probabilities is None:
+        probabilities = np.zeros(q.shape, bool)
+        probabilities.put(best, True)
+
+    shape = (model.n_own_states, arrangement.n_actions)
+    return Solution(
+        value=model.without_end(value),
+        policy=model.without_end(arrangement.actions_at(best)),
+        q=UnmadeTable(numbers=q, arrangement=arrangement, gap=-np.inf, shape=shape),
+        probabilities=UnmadeTable(
+            numbers=probabilities, arrangement=arrangement, gap=0.0, shape=shape
+        ),
+        error_bound=bound,
+        converged=converged,
+        iterations=len(bounds),
+        history=np.array(bounds),
+    )

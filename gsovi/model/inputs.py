@@ -1,0 +1,145 @@
+"""Numbers and arrays, however people pass them in. An error names the argument, given as `name`.
+
+What these functions return may share the caller's memory, so it must not be written to.
+"""
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gsovi.model.arrays import Array, Index, Matrix, Sparse
+
+REAL_KINDS = "biufO"  # NumPy's codes for booleans, integers, floats and Python's own objects
+
+
+class Given(NamedTuple):
+    """P or R, as the matrices of which it is made."""
+
+    shape: tuple[int, ...]
+    parts: (
+        Matrix | list[Matrix]
+    )  # one array or matrix, or a matrix for each index of the first axis
+
+
+def real_number(value: object, name: str) -> float:
+    """`value` as a float. Strings and booleans are refused."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, float | int | Real):
+        raise ValueError(f"{name} must be a real number, got {value!r}")
+    return float(value)
+
+
+def real_array(values: object, name: str) -> Array:
+    """`values` as a dense float64 array."""
+    try:
+        if sparse.issparse(values):
+            values = real_sparse(values, name).toarray()
+        array = np.asarray(values)
+        if array.dtype.kind not in REAL_KINDS:
+            raise TypeError(f"its type is {array.dtype}")
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def real_sparse(matrix: Any, name: str) -> Sparse:
+    """A SciPy matrix of any format and type as float64 CSR.
+
+    SciPy does not check the indices of one that was built by hand, and would read out of bounds.
+    """
+    if matrix.dtype.kind == "c":
+        raise ValueError(f"{name} must hold real numbers, got {matrix.dtype}")
+    if matrix.format not in ("csr", "csc", "bsr", "coo"):
+        matrix = matrix.tocsr()
+    if matrix.format == "coo":
+        for indices, limit in zip(matrix.coords, matrix.shape):
+            _require_within(indices, limit, name)
+        return Sparse(matrix, dtype=float)
+
+    starts = matrix.indptr
+    used = starts[-1]
+    room = min(len(matrix.indices), len(matrix.data))
+    if starts[0] != 0 or used > room or (starts[1:] < starts[:-1]).any():
+        raise ValueError(f"{name} is malformed: its indptr must rise from 0 to at most {room}")
+    indexed_axis = 0 if matrix.format == "csc" else -1
+    limit = matrix.shape[indexed_axis]
+    if matrix.format == "bsr":  # its indices count blocks
+        limit //= matrix.blocksize[1]
+    _require_within(matrix.indices[:used], limit, name)
+    return Sparse(matrix, dtype=float)
+
+
+def _require_within(indices: Index, limit: int, name: str) -> None:
+    if not _all_within(indices, limit):
+        wrong = indices[(indices < 0) | (indices >= limit)][0]
+        raise ValueError(f"{name} has the index {wrong}: expected one from 0 to {limit - 1}")
+
+
+def _all_within(indices: Index, limit: int) -> bool:
+    return bool(indices.min(initial=0) >= 0 and indices.max(initial=0) < limit)
+
+
+def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
+    """`length` indices below `limit`, which may have been given as floats."""
+    array = np.asarray(values)
+    if array.shape != (length,):
+        raise ValueError(f"{name} must have shape (L,) = {(length,)}, got {array.shape}")
+    if array.dtype in (np.int32, np.int64) and _all_within(array, limit):
+        return array  # the usual case needs no copy
+    numbers = real_array(values, name)
+    good = (numbers >= 0) & (numbers < limit) & (numbers == np.floor(numbers))
+    if not good.all():
+        k = good.argmin()
+        raise ValueError(
+            f"{name}[{k}] is {array[k]}: expected a whole number from 0 to {limit - 1}"
+        )
+    return numbers.astype(np.intp)
+
+
+def read_given(values: Any, name: str) -> Given:
+    """An array, nested lists, a sparse array, or a sequence of matrices of which any is sparse."""
+    if hasattr(values, "s_indices"):
+        raise ValueError(f"{name} must be an array; for a DiscreteDP use MDP.from_quantecon")
+    if isinstance(values, sparse.coo_array) and values.ndim == 3:
+        return _read_sparse_cube(values, name)
+    if isinstance(values, np.ndarray) and values.dtype == object and values.ndim == 1:
+        values = list(values)
+    if isinstance(values, list | tuple) and any(getattr(x, "ndim", 0) == 2 for x in values):
+        return _read_matrices(values, name)
+    whole = _read_one(values, name)
+    return Given(shape=whole.shape, parts=whole)
+
+
+def _read_one(values: object, name: str) -> Matrix:
+    return real_sparse(values, name) if sparse.issparse(values) else real_array(values, name)
+
+
+def _read_sparse_cube(cube: sparse.coo_array, name: str) -> Given:
+    n_matrices, n_rows, n_columns = cube.shape
+    stacked = real_sparse(cube.reshape((-1, n_columns)), name)
+    matrices: list[Matrix] = [stacked[k * n_rows : (k + 1) * n_rows] for k in range(n_matrices)]
+    return Given(shape=cube.shape, parts=matrices)
+
+
+def _read_matrices(values: list[object] | tuple[object, ...], name: str) -> Given:
+    matrices = [_read_one(matrix, name) for matrix in values]
+    shape = matrices[0].shape
+    for k, matrix in enumerate(matrices):
+        if matrix.shape != shape:
+            raise ValueError(
+                f"{name} must hold matrices of one shape, but {name}[{k}] has shape "
+                f"{matrix.shape} and {name}[0] has shape {shape}"
+            )
+    return Given(shape=(len(matrices), *shape), parts=matrices)
+
+
+def unmasked(R: Any) -> object:
+    """The rewards with -inf for each masked one, as that marks an unavailable action."""
+    if np.ma.isMaskedArray(R):
+        return np.where(np.ma.getmaskarray(R), -np.inf, real_array(R.data, "R"))
+    if isinstance(R, list | tuple) and not all(type(x) is float for x in R):
+        return [unmasked(x) for x in R]
+    return R

@@ -1,0 +1,67 @@
+"""Stage 4: arrange the pairs for the solvers.
+
+It takes a `Reading` with its shared and checked rows, and gives `Pairs`.
+"""
+
+import sys
+
+import numpy as np
+
+from gsovi.model import arrays
+from gsovi.model.arrangements import Arrangement, Ragged, Table
+from gsovi.model.arrays import Index, Matrix
+from gsovi.model.pairs import Pairs
+from gsovi.model.reading import Reading
+from gsovi.model.sharing import SharedRows
+
+MOST_ACTIONS_IN_A_TABLE = 16  # with more, a state's run of pairs is long enough to be fast
+LEAST_SHARE_OF_A_TABLE = 0.5  # with fewer pairs available, most of the work would be on gaps
+
+
+def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float) -> Pairs:
+    """`roundoff` is the relative error of a product with the rows, from checking them."""
+    listed = reading.pairs
+    arrangement = _choose_arrangement(listed)
+
+    if reading.summed_terms:
+        roundoff += arrays.sum_roundoff(reading.summed_terms)
+    reward_error = None
+    if reading.reward_sizes is not None:
+        # A mean of |r| is at most the largest float, even where computing it has overflowed.
+        sizes = np.minimum(reading.reward_sizes[reading.rows], sys.float_info.max)
+        reward_error = arrangement.from_list(listed, roundoff * sizes, gap=0.0)
+
+    # A gap in a table needs some row. Any will do, since its reward is -inf.
+    rows = arrangement.from_list(listed, shared.rows, gap=0).ravel()
+    rows = rows.astype(np.intp)  # `take` would otherwise convert them in every backup
+    rewards = arrangement.from_list(listed, reading.rewards, gap=-np.inf)
+    rewards.flags.writeable = False
+    return Pairs(
+        arrangement=arrangement,
+        rewards=rewards,
+        P=_with_narrow_indices(shared.matrix),
+        rows=None if _is_each_row_in_turn(rows, shared.matrix) else rows,
+        discount=discount,
+        sum_roundoff=roundoff,
+        reward_error=reward_error,
+        episodic=reading.episodic,
+    )
+
+
+def _choose_arrangement(listed: Ragged) -> Arrangement:
+    S, A = listed.n_states, listed.n_actions
+    if A <= MOST_ACTIONS_IN_A_TABLE and listed.actions.size >= LEAST_SHARE_OF_A_TABLE * S * A:
+        return Table(S, A)
+    return listed
+
+
+def _is_each_row_in_turn(rows: Index, P: Matrix) -> bool:
+    return len(rows) == P.shape[0] and np.array_equal(rows, np.arange(len(rows)))
+
+
+def _with_narrow_indices(P: Matrix) -> Matrix:
+    if not isinstance(P, np.ndarray):
+        index_type = arrays.index_type(max(P.nnz, *P.shape))
+        P.indices = P.indices.astype(index_type, copy=False)
+        P.indptr = P.indptr.astype(index_type, copy=False)
+    return P
