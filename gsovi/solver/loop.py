@@ -1,24 +1,25 @@
-"""`solve`: Newton's method on the smoothed Bellman equation, down to temperature 0."""
+"""`solve`: back up, decide whether to stop, take a step."""
 
-import math
 import sys
 import warnings
-from collections.abc import Iterator
-from itertools import islice
+from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gsovi.linear import solve_shifted
-from gsovi.model.arrays import ROUNDOFF, Array, extremes, max_norm
-from gsovi.model.inputs import real_array, real_number
+from gsovi.model.arrays import Array, extremes, max_norm
 from gsovi.model.mdp import MDP, stored_form
-from gsovi.solver.bound import Equation
+from gsovi.solver.bound import ROUND_UP, Backup, Equation
+from gsovi.solver.options import checked_options, starting_point
+from gsovi.solver.refine import refinements
 from gsovi.solver.solution import Solution, make_solution
 from gsovi.solver.step import Stepper
 
-LARGEST = 1e290  # values beyond this would leave no room for the arithmetic on them
-PATIENCE = 1000  # steps without a better bound, on top of one for each state
+# Steps that may pass without a better bound. One more is allowed for each state, since news of a
+# reward may travel only one state in each step.
+PATIENCE = 1000
+WORTH_REMOVING = 10  # moving the origin is not worth it to remove under a tenth of the rounding
+AIM_BELOW = 3  # a step aims this far below what would end the run, so that it seldom just misses
 
 
 class ConvergenceWarning(UserWarning):
@@ -46,120 +47,133 @@ def solve(
         initial_value: An (S,) guess, such as the solution of a similar model.
         progress: Print the bound at each step, on standard error.
     """
-    tol, temperature = _checked_options(mdp, tol, temperature, max_iter)
-    model = stored_form(mdp)
-    v = _starting_point(mdp, temperature, initial_value)
-    equation, stepper = Equation(model, temperature), Stepper(model, soft=temperature > 0)
-    history: list[float] = []
-    best = 0
+    tol, temperature = checked_options(mdp, tol, temperature, max_iter)
+    equation = Equation(stored_form(mdp), temperature)
+    history = History(max_iter, progress)
 
-    def record(bound: float) -> None:
-        history.append(float(bound))
-        if progress:
-            print(f"step {len(history)}: error at most {bound:.2e}", file=sys.stderr)
+    # Take Newton's steps until the error bound is small enough, or there is a reason to give up.
+    value, q, stop = _iterate(
+        equation, starting_point(mdp, temperature, initial_value), tol, history
+    )
 
+    # One huge value may be what blocks `tol`. The other states can then still be made accurate.
+    if stop is Stop.AT_ROUNDING_LEVEL:
+        value, q = _refine(equation, value, q, tol, history)
+
+    if stop is not Stop.CONVERGED:
+        reason = _explain(stop, value, max_iter)
+        message = f"the error bound is {history.bounds[-1]:.3g}, above tol = {tol:g}: {reason}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return make_solution(equation, value, q, history.bounds, converged=stop is Stop.CONVERGED)
+
+
+class Stop(Enum):
+    """Why the steps have ended."""
+
+    CONVERGED = auto()
+    AT_ROUNDING_LEVEL = auto()
+    STALLED = auto()
+    OUT_OF_STEPS = auto()
+
+
+class History:
+    """The error bound after each step of a run."""
+
+    def __init__(self, max_iter: int | None, progress: bool) -> None:
+        self.max_iter = max_iter
+        self.progress = progress
+        self.bounds: list[float] = []
+        self.best = np.inf
+        self.steps_since_best = 0
+
+    def record(self, bound: float) -> None:
+        self.bounds.append(float(bound))
+        self.steps_since_best += 1
+        if bound < self.best:
+            self.best = bound
+            self.steps_since_best = 0
+        if self.progress:
+            print(f"step {len(self.bounds)}: error at most {bound:.2e}", file=sys.stderr)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.bounds) == self.max_iter
+
+
+def _iterate(
+    equation: Equation, v: Array, tol: float, history: History
+) -> tuple[Array, Array, Stop]:
+    """Improve v until there is a reason to stop. Returns values, Q-values and that reason."""
+    stepper = Stepper(equation.model, soft=equation.temperature > 0)
+    v = _centred(v)
     while True:
         backup = equation.backup(v)
-        record(backup.bound)
-        best = len(history) - 1 if backup.bound < history[best] else best
-        at_rounding = max(backup.unfinished, 10 * backup.noise) <= backup.rounding
-        stalled = len(history) - best > PATIENCE + len(v)
-        if backup.bound <= tol or at_rounding or stalled or len(history) == max_iter:
-            break
-        # Among tied actions, rounding noise can send the policy round in circles.
-        circling = best < len(history) - 1 and backup.span <= backup.noise
-        if circling or backup.unfinished <= backup.rounding:
+        history.record(backup.bound)
+        stop = _reason_to_stop(backup, tol, history)
+        if stop is not None:
+            return equation.estimate(backup), equation.q_values(backup), stop
+
+        if _rounding_is_in_the_way(backup, history):
+            # Go on with the equation for what is left of V, which is tiny and so rounds far less.
             equation.move_origin(backup)
             v = np.zeros_like(v)
         else:
-            # The span of the residual that would end the run, with a margin.
-            goal = backup.span / backup.unfinished * max(tol, backup.rounding) / 3
-            v = _centred(v + stepper.step(backup, goal))
-        del backup  # its arrays are as large as the model's
-
-    value, q = equation.estimate(backup), equation.q_values(backup)
-    if backup.bound > tol:
-        reason = f"max_iter = {max_iter} was reached"
-        if stalled:
-            reason = "the bound has stopped improving"
-        if at_rounding:
-            estimate, room = value, None if max_iter is None else max_iter - len(history)
-            for refined in islice(_refinements(Equation(model, temperature), value, tol), room):
-                value, q = refined
-                record((backup.bound + max_norm(value - estimate)) * (1 + 1e-14))
-            largest = int(np.abs(value).argmax())
-            reason = (
-                "tol is below the rounding level of this model in float64. That is set by its "
-                f"largest value, {value[largest]:.3g} in state {largest}"
-            )
-        message = f"the error bound is {history[-1]:.3g}, above tol = {tol:g}: {reason}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    del backup
-    return make_solution(equation, value, q, history, history[-1] <= tol)
+            # The bound is proportional to the residual's span, so this span would end the run.
+            final_span = backup.span / backup.half_width * max(tol, backup.rounding)
+            v = _centred(v + stepper.step(backup, final_span / AIM_BELOW))
+        del backup  # before the next is made: its arrays are as large as the model's
 
 
-def _refinements(equation: Equation, v: Array, tol: float) -> Iterator[tuple[Array, Array]]:
-    """Values and Q-values of exact Newton steps that ignore each state's own rounding noise.
+def _reason_to_stop(backup: Backup, tol: float, history: History) -> Stop | None:
+    if backup.bound <= tol:
+        return Stop.CONVERGED
+    steps_could_help = backup.half_width > backup.rounding
+    new_origin_could_help = WORTH_REMOVING * backup.removable_rounding > backup.rounding
+    if not (steps_could_help or new_origin_could_help):
+        return Stop.AT_ROUNDING_LEVEL
+    if history.steps_since_best >= PATIENCE + len(backup.tv):
+        return Stop.STALLED
+    if history.is_full:
+        return Stop.OUT_OF_STEPS
+    return None
 
-    The main loop treats all states alike, so one huge value leaves its rounding in the others.
-    """
-    model, layout, gamma = equation.model, equation.model.arrangement, equation.model.discount
-    for step in range(PATIENCE):
-        backup = equation.backup(v)
-        if step:
-            yield backup.tv, backup.q
-        weights = backup.weights
-        if weights is None:
-            weights = np.zeros(backup.q.shape)
-            weights.put(layout.first_best(backup.q, backup.tv), 1)
-        M, d = model.mix(gamma * weights), backup.tv - v
-        size = M @ np.abs(v) + np.abs(v) + max(tol, ROUNDOFF)
-        d[np.abs(d) <= 2 * (model.sum_roundoff * size + equation.softening_error)] = 0
-        if not d.any():
-            return
-        try:
-            v = v + solve_shifted(M, d)
-        except (ValueError, RuntimeError):  # too large to factor, or γ is within rounding of 1
-            return
+
+def _rounding_is_in_the_way(backup: Backup, history: History) -> bool:
+    dominates_the_bound = backup.half_width <= backup.rounding
+    # Among tied actions, rounding can also send the policy round in circles.
+    circling = history.steps_since_best > 0 and backup.span <= backup.removable_rounding
+    return dominates_the_bound or circling
 
 
 def _centred(v: Array) -> Array:
     """The bounds ignore a constant in v, and a small v rounds less."""
-    return v - sum(extremes(v)) / 2
+    low, high = extremes(v)
+    return v - (low + high) / 2
 
 
-def _checked_options(
-    mdp: MDP, tol: float, temperature: float, max_iter: int | None
-) -> tuple[float, float]:
-    if not isinstance(mdp, MDP):
-        raise TypeError(f"mdp must be a gsovi.MDP(P, R, discount), got {type(mdp).__name__}")
-    tol, temperature = real_number(tol, "tol"), real_number(temperature, "temperature")
-    if not tol >= 0:
-        raise ValueError(f"tol must be 0 or more, got {tol}")
-    if not 0 <= temperature < math.inf:
-        raise ValueError(f"temperature must be finite and 0 or more, got {temperature}")
-    whole = isinstance(max_iter, int | np.integer) and not isinstance(max_iter, bool)
-    if max_iter is not None and not (whole and max_iter >= 1):
-        raise ValueError(f"max_iter must be None or a whole number, 1 or more, got {max_iter!r}")
-    return tol, temperature
+def _refine(
+    equation: Equation, value: Array, q: Array, tol: float, history: History
+) -> tuple[Array, Array]:
+    """Take the steps of refine.py. They give no bound, so the last one grows by what they move."""
+    certified = value
+    certified_bound = history.bounds[-1]
+    steps = refinements(equation.model, equation.temperature, certified, tol)
+    while not history.is_full:
+        backup = next(steps, None)
+        if backup is None:
+            break
+        value, q = backup.tv, backup.q
+        history.record((certified_bound + max_norm(value - certified)) * ROUND_UP)
+    return value, q
 
 
-def _starting_point(mdp: MDP, temperature: float, initial_value: ArrayLike | None) -> Array:
-    """The caller's guess, or else the best reward in each state."""
-    model, largest = stored_form(mdp), LARGEST * (1 - mdp.discount)
-    v = model.arrangement.maximum(model.rewards)
-    if max(max_norm(v), temperature * math.log(mdp.n_actions)) > largest:
-        raise ValueError("R or temperature is so large that the values could overflow; rescale it")
-    if initial_value is None:
-        return _centred(v)
-    guess = real_array(initial_value, "initial_value")
-    if guess.shape != (mdp.n_states,):
-        raise ValueError(
-            f"initial_value must have shape (S,) = {(mdp.n_states,)}, got {guess.shape}"
-        )
-    if not (fine := np.abs(guess) < largest).all():
-        raise ValueError(
-            f"initial_value is {guess[fine.argmin()]} at state {fine.argmin()}: "
-            "expected a finite number, well clear of overflow"
-        )
-    return _centred(model.with_end(guess))
+def _explain(stop: Stop, value: Array, max_iter: int | None) -> str:
+    if stop is Stop.OUT_OF_STEPS:
+        return f"max_iter = {max_iter} was reached"
+    if stop is Stop.STALLED:
+        return "the bound has stopped improving"
+    largest = np.abs(value).argmax()
+    return (
+        "tol is below the rounding level of this model in float64. That is set by its "
+        f"largest value, {value[largest]:.3g} in state {largest}"
+    )

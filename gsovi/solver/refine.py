@@ -1,0 +1,43 @@
+"""Last steps for a model whose values differ hugely in size.
+
+The main loop adds the same shift to every state, so the rounding of one huge value ends up in all
+the others. These steps treat each state by its own size, and so take it out again.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gsovi.linear import solve_shifted
+from gsovi.model.arrays import ROUNDOFF, Array
+from gsovi.model.pairs import Pairs
+from gsovi.solver.bound import Backup, Equation
+
+MOST_REFINEMENTS = 1000  # a handful is usual; this only ends a run that goes round in circles
+
+
+def refinements(model: Pairs, temperature: float, v: Array, tol: float) -> Iterator[Backup]:
+    """The backup after each exact Newton step from v, until each residual is mere rounding."""
+    equation = Equation(model, temperature)
+    backup = equation.backup(v)
+    for _ in range(MOST_REFINEMENTS):
+        weights = backup.weights
+        if weights is None:
+            weights = np.zeros(backup.q.shape)
+            weights.put(model.arrangement.first_best(backup.q, backup.tv), 1)
+        M = model.mix(model.discount * weights)
+
+        # Solving for a huge state's rounding would only spread it again, so it counts as 0.
+        residual = backup.tv - v
+        size = M @ np.abs(v) + np.abs(v) + max(tol, ROUNDOFF)
+        rounding = model.sum_roundoff * size + equation.smooth_maximum_error
+        residual[np.abs(residual) <= 2 * rounding] = 0  # once for v, and once for Tv
+        if not residual.any():
+            return
+
+        try:
+            v = v + solve_shifted(M, residual)
+        except (ValueError, RuntimeError):  # too large to factor, or γ is within rounding of 1
+            return
+        backup = equation.backup(v)
+        yield backup
