@@ -1,64 +1,66 @@
-"""Solving (I - M) x = b, by factoring or by iterating, and foreseeing what that would cost.
+"""Solving (I - M) x = b exactly, and foreseeing what that would cost.
 
-Costs are in nanoseconds on a typical core. Only their ratios matter, and they are estimates, never
-timings, so that a run does not depend on the load of the machine.
+M has no negative entry, and its rows sum to less than 1, as γ times a transition matrix does.
+
+Costs are in nanoseconds on a typical core, fitted roughly to timings of each routine. Only their
+ratios matter. Nothing is timed in a run, so that a run does not depend on the machine's load.
 """
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres, splu
+from scipy.sparse.linalg import lgmres, splu
 
-from gsovi.model.arrays import Array, Matrix, extremes, row_lengths
+from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse, max_norm, row_lengths
 from gsovi.model.memory import require_memory
 
-MAX_EXTRA_COLUMNS = 32
+Order: TypeAlias = Literal["MMD_AT_PLUS_A", "COLAMD"]
+
+FLOAT_BYTES = 8
+SPARSE_FACTOR_BYTES = 24  # for each entry of the envelope: a value and an index, in L and in U
+
+# The cost of a product. A sparse one takes 1 for each non-zero.
+PRODUCT_CALL = 3000
+PRODUCT_PER_DENSE_ENTRY = 0.1
+PRODUCT_PER_SPARSE_ROW = 0.5
+# Of a dense factorisation: copying S² entries, and eliminating in the order of S³ steps.
+DENSE_CALL = 10_000
+DENSE_PER_ENTRY = 5
+DENSE_PER_ELIMINATION = 0.01
+# Of a banded one, for each row.
+BAND_CALL = 150_000
+BAND_PER_ROW = 40
+BAND_PER_ENTRY = 5
+BAND_PER_EXTRA_COLUMN = 20
+# Of a general sparse one, before any fill.
+SPARSE_CALL = 500_000
+SPARSE_PER_ROW = 600
+SPARSE_PER_ENTRY = 100
+PER_ELIMINATION = 0.1  # in either of those two, which cannot use the fastest matrix routines
+
+BAND_SLACK = 8  # an entry is near the diagonal within this many places, plus two mean row lengths
+MOST_EXTRA_COLUMNS = 32  # each takes one more solve with the band
+HUB_DEGREE = 10  # times √S: the usual mark of a dense row in orderings for sparse factors
+FEW_NEIGHBOURS = 12  # as on a grid; with more, the minimum-degree order takes long to find
+
+KRYLOV_FIRST_ABOVE = 2000  # products; a factor that costs more is the second choice
+KRYLOV_CYCLES = 30  # of about 30 products each, so that two rounds cost less than that factor
+KRYLOV_TOLERANCES = (1e-10, 1e-6)  # float64 cannot reach their product in a single round
+EXACT_ENOUGH = 1e-14  # a residual this small, relative to x, is what a factor would leave
 
 
 class Plan(NamedTuple):
+    """A way to solve by factoring, which has not been started."""
+
     cost: float
     size: float  # the most bytes that the factor can take
-    solve: Callable[[Array], Array]
-
-
-def product_cost(M: Matrix) -> float:
-    """The cost of M @ x, with the vector operations around it."""
-    return 3000 + (0.1 * M.size if isinstance(M, np.ndarray) else M.nnz + M.shape[0] / 2)
-
-
-def plan_factoring(M: Matrix, worth: float = math.inf) -> Plan:
-    """The cheapest of a dense, a banded and a general sparse factorisation."""
-    S = M.shape[0]
-    if isinstance(M, np.ndarray):
-        return Plan(10_000 + 5 * S**2 + S**3 / 100, 8 * S**2, partial(_solve_dense, M))
-    rows, columns = np.repeat(np.arange(S), row_lengths(M)), M.indices
-    if plan := _plan_band(M, rows):
-        return plan
-    cost = 500_000 + 600 * S + 100 * M.nnz
-    if cost > worth:  # a closer estimate would cost a good part of that
-        return Plan(cost, 0, lambda b: plan_factoring(M).solve(b))
-
-    # The fill is estimated in an order that gathers the entries near the diagonal. A hub, such as
-    # the state after a replacement, would hide that order, and fills only its own row and column.
-    degree = np.bincount(columns, minlength=S) + row_lengths(M)
-    hub = degree > 10 * math.sqrt(S)
-    graph = M.copy()
-    graph.data[hub[rows] | hub[columns]] = 0
-    graph.eliminate_zeros()
-    position = np.argsort(reverse_cuthill_mckee(graph))
-    i, j = np.repeat(position, row_lengths(graph)), position[graph.indices]
-    reach = np.zeros(S, dtype=np.intp)
-    np.maximum.at(reach, np.maximum(i, j), np.abs(i - j))
-    widths = reach + float(hub.sum())
-    # SuperLU's own orders tend to improve on that one. The first is slow if degrees are high.
-    solve = partial(_solve_sparse, M, "MMD_AT_PLUS_A" if degree.max() <= 12 else "COLAMD")
-    return Plan(cost + float(np.square(widths).sum()) / 10, 24 * float(widths.sum()), solve)
+    solve: Callable[[Array], Array]  # from b to x
 
 
 def solve_shifted(M: Matrix, b: Array) -> Array:
@@ -66,105 +68,138 @@ def solve_shifted(M: Matrix, b: Array) -> Array:
     if isinstance(M, np.ndarray):
         return _solve_dense(M, b)
     plan = plan_factoring(M)
-    if plan.cost > 2000 * product_cost(M):
-        system = sparse.eye_array(len(b), format="csr") - M
-        x = lgmres(system, b, rtol=1e-10, maxiter=30)[0]
-        x += lgmres(system, b - system @ x, rtol=1e-6, maxiter=30)[0]
-        if np.abs(b - system @ x).max() <= 1e-14 * np.abs(x).max():
+    if plan.cost > KRYLOV_FIRST_ABOVE * product_cost(M):
+        system = _identity_minus(M)
+        x = np.zeros(b.shape)
+        residual = b
+        for tolerance in KRYLOV_TOLERANCES:
+            correction, _ = lgmres(system, residual, rtol=tolerance, maxiter=KRYLOV_CYCLES)
+            x += correction
+            residual = b - system @ x
+        if max_norm(residual) <= EXACT_ENOUGH * max_norm(x):
             return x
     what = f"the LU factorisation for Newton's step on {len(b)} states"
     require_memory(what, plan.size, "gsovi.solve needs none")
     return plan.solve(b)
 
 
-def _solve_dense(M: Matrix, b: Array) -> Array:
+def product_cost(M: Matrix) -> float:
+    """The cost of M @ x, with the vector operations around it."""
+    if isinstance(M, np.ndarray):
+        return PRODUCT_CALL + PRODUCT_PER_DENSE_ENTRY * M.size
+    return PRODUCT_CALL + M.nnz + PRODUCT_PER_SPARSE_ROW * M.shape[0]
+
+
+def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
+    """A dense, a banded or a general sparse factorisation, whichever M allows.
+
+    A cost that is above `cost_limit` may be underestimated.
+    """
+    if isinstance(M, np.ndarray):
+        cost = DENSE_CALL + M.size * (DENSE_PER_ENTRY + DENSE_PER_ELIMINATION * len(M))
+        return Plan(cost=cost, size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M))
+    rows = np.repeat(np.arange(M.shape[0]), row_lengths(M))  # of each stored entry
+    return _plan_banded(M, rows) or _plan_sparse(M, rows, cost_limit)
+
+
+def _solve_dense(M: Array, b: Array) -> Array:
     system = -M
-    system.flat[:: len(b) + 1] += 1
-    return np.linalg.solve(system, b)
+    system.flat[:: len(b) + 1] += 1  # that stride runs down the diagonal
+    return np.asarray(np.linalg.solve(system, b), float)
 
 
-def _solve_sparse(M: Matrix, ordering: str, b: Array) -> Array:
-    # The diagonal dominates each row, so no pivoting is needed, and none adds fill.
-    system = (sparse.eye_array(len(b), format="csr") - M).tocsc()
-    return splu(system, ordering, diag_pivot_thresh=0, panel_size=1, relax=1).solve(b)
-
-
-def _plan_band(M: Matrix, rows: Any) -> Plan | None:
-    """A plan if M is a narrow band, but for a few columns such as that of a restart state."""
-    S, columns, offsets, near = M.shape[0], M.indices, rows - M.indices, M.data
-    outlying = np.zeros(S, dtype=bool)
-    outlying[columns[np.abs(offsets) > 8 + 2 * M.nnz // S]] = True
-    extra = np.flatnonzero(outlying)
-    if len(extra) > MAX_EXTRA_COLUMNS:
+def _plan_banded(M: Sparse, rows: Index) -> Plan | None:
+    """A plan if M is a narrow band, but for a few extra columns such as that of a restart state."""
+    S = M.shape[0]
+    columns = M.indices
+    offsets = rows - columns  # how far below the diagonal each entry is
+    is_extra = np.zeros(S, dtype=bool)
+    is_extra[columns[np.abs(offsets) > BAND_SLACK + 2 * M.nnz // S]] = True
+    extra = np.flatnonzero(is_extra)
+    n_extra = len(extra)
+    if n_extra > MOST_EXTRA_COLUMNS:
         return None
-    far = np.flatnonzero(outlying[columns]) if len(extra) else extra
-    if len(extra):
-        near = near.copy()
-        near[far] = offsets[far] = 0
-    below, above = int(offsets.max(initial=0)), -int(offsets.min(initial=0))
+
+    # The entries of the extra columns leave the band. In their place it gets zeros on its diagonal.
+    outside = np.flatnonzero(is_extra.take(columns))
+    offsets[outside] = 0
+    band_entries = M.data
+    if n_extra:
+        band_entries = band_entries.copy()
+        band_entries[outside] = 0
+    below = int(offsets.max(initial=0))
+    above = -int(offsets.min(initial=0))
     if max(below, above) <= 1:  # LAPACK has a faster routine for three diagonals than for two
         below = above = 1
     width = below + above + 1
 
     def solve(b: Array) -> Array:
-        band = -1.0 * np.bincount((above + offsets) * S + columns, near, width * S).reshape(
-            width, S
-        )
+        # LAPACK holds a band as a row for each diagonal, of which the main one is number `above`.
+        band = np.zeros((width, S))
+        np.subtract.at(band.reshape(-1), (above + offsets) * S + columns, band_entries)
         band[above] += 1
-        sides = np.zeros((S, 1 + len(extra)), order="F")
+
+        # Solve with the band alone, for b and for each extra column.
+        sides = np.zeros((S, 1 + n_extra), order="F")
         sides[:, 0] = b
-        np.add.at(sides, (rows[far], 1 + np.searchsorted(extra, columns[far])), M.data[far])
-        solved = solve_banded((below, above), band, sides, True, True, check_finite=False)
-        y, reach = solved[:, 0], solved[:, 1:]
-        if len(extra):  # Woodbury's identity puts the extra columns back
-            y = y + np.einsum("se,e->s", reach, _solve_dense(reach[extra], y[extra]))
-        return y
+        side = 1 + extra.searchsorted(columns[outside])
+        np.add.at(sides, (rows[outside], side), M.data[outside])
+        solved = solve_banded(
+            (below, above), band, sides, overwrite_ab=True, overwrite_b=True, check_finite=False
+        )
+        y = solved[:, 0]
+        if not n_extra:
+            return y
+        # Now x = y + Z x[extra] (Woodbury's identity), and a small system gives x[extra].
+        Z = solved[:, 1:]
+        return y + np.einsum("se,e->s", Z, _solve_dense(Z[extra], y[extra]))
 
-    cost = 150_000 + S * (40 + width * (5 + below / 10) + 20 * len(extra))
-    return Plan(cost, 8 * S * (2 * width + len(extra)), solve)
+    per_entry = BAND_PER_ENTRY + PER_ELIMINATION * below
+    per_row = BAND_PER_ROW + width * per_entry + BAND_PER_EXTRA_COLUMN * n_extra
+    size = FLOAT_BYTES * S * (2 * width + n_extra)  # pivoting can double the band
+    return Plan(cost=BAND_CALL + S * per_row, size=size, solve=solve)
 
 
-def sweeps(M: Matrix, b: Array, goal: float, n: int) -> tuple[Array, float, float]:
-    """Up to n terms of x = b + Mb + M²b + …, until the span of a term is at most `goal`.
+def _plan_sparse(M: Sparse, rows: Index, cost_limit: float) -> Plan:
+    S = M.shape[0]
+    cost = SPARSE_CALL + SPARSE_PER_ROW * S + SPARSE_PER_ENTRY * M.nnz
+    if cost > cost_limit:  # a closer estimate would itself cost a good part of that
+        return Plan(cost=cost, size=0, solve=partial(_solve_sparse, M, "COLAMD"))
 
-    Returns x, that span, and the rate at which its logarithm was falling.
+    degrees = np.bincount(M.indices, minlength=S) + row_lengths(M)
+    widths = _envelope(M, rows, is_hub=degrees > HUB_DEGREE * math.sqrt(S))
+    # SuperLU's own orders tend to improve on that envelope: minimum degree, or its cheaper cousin.
+    order: Order = "MMD_AT_PLUS_A" if degrees.max() <= FEW_NEIGHBOURS else "COLAMD"
+    return Plan(
+        cost=cost + PER_ELIMINATION * float(widths @ widths),
+        size=SPARSE_FACTOR_BYTES * float(widths.sum()),
+        solve=partial(_solve_sparse, M, order),
+    )
+
+
+def _envelope(M: Sparse, rows: Index, is_hub: Mask) -> Array:
+    """How many entries each row of a factor can have, in an order that gathers M near its diagonal.
+
+    A hub, such as the state after a replacement, is linked to very many others and would hide that
+    order. It is left out, and adds one entry to each row.
     """
-    x, term, burst, left = b.copy(), b, 3, span(b)
-    while True:
-        for _ in range(burst):
-            term = M @ term
-            x += term
-        n, before, left = n - burst, left, span(term)
-        rate = max(math.log(before / max(left, before / 1e16)), 1e-9) / burst
-        if left <= goal or n <= 0:
-            return x, left, rate
-        # Measuring the span is not free, so run on to where the goal should be met.
-        burst = math.ceil(min(n, 3 * burst, math.log(left / goal) / rate))
+    graph = M.copy()
+    graph.data[is_hub[rows] | is_hub[M.indices]] = 0
+    graph.eliminate_zeros()
+    position = np.argsort(reverse_cuthill_mckee(graph))
+    i = np.repeat(position, row_lengths(graph))
+    j = position[graph.indices]
+    furthest = np.zeros_like(position)
+    np.maximum.at(furthest, np.maximum(i, j), np.abs(i - j))
+    return (furthest + is_hub.sum()).astype(float)
 
 
-def krylov(M: Matrix, gamma: float, b: Array, goal: float, n: int) -> tuple[Array, float]:
-    """x up to a constant, by BiCGSTAB at the cost of about n sweeps, and the span left."""
-
-    def apply(x: Array) -> Array:
-        return x - M @ x + gamma * x.mean()  # the mean moves the eigenvalue 1 - γ to 1
-
-    system, scale = LinearOperator(M.shape, apply, dtype=float), span(b)
-    b = (b - b.mean()) / scale
-    with np.errstate(all="ignore"):  # a breakdown shows in the residual
-        # Starting from b rather than 0 avoids breaking down on a b with one non-zero.
-        x = bicgstab(system, b, b, rtol=goal / scale / 4, maxiter=n // 3)[0]
-        return scale * x, scale * span(b - apply(x))
+def _solve_sparse(M: Sparse, order: Order, b: Array) -> Array:
+    # The diagonal dominates each row, so no pivoting is needed, and none adds fill. These factors
+    # are too sparse to gain from SuperLU's dense blocks, whose sizes are `panel_size` and `relax`.
+    factor = splu(_identity_minus(M).tocsc(), order, diag_pivot_thresh=0, panel_size=1, relax=1)
+    return factor.solve(b)
 
 
-def follow_paths(successor: Array, gamma: float, b: Array, cut: float) -> Array:
-    """The series of `sweeps` if each state has one successor. A round doubles its terms."""
-    x, ahead = b.copy(), successor.astype(np.intp)
-    while gamma > cut:
-        x += gamma * x.take(ahead)
-        ahead, gamma = ahead.take(ahead), gamma * gamma
-    return x
-
-
-def span(x: Array) -> float:
-    low, high = extremes(x)
-    return high - low
+def _identity_minus(M: Sparse) -> Sparse:
+    return sparse.eye_array(M.shape[0], format="csr") - M

@@ -20,7 +20,7 @@ from gsovi.model import memory
 from gsovi.paper import models as workloads
 from gsovi.paper.models import MAIN_WORKLOADS, OTHER_WORKLOADS
 from gsovi.paper.protocols import after
-from gsovi.solver import loop, step
+from gsovi.solver import iterative, loop, step
 
 
 def test_forest():
@@ -172,7 +172,7 @@ def test_every_kind_of_model_is_solved_in_few_steps(name, temperature):
 def test_it_converges_when_krylov_steps_are_useless(monkeypatch):
     calls = []
     monkeypatch.setattr(
-        linear, "bicgstab", lambda A, b, *_, **__: (calls.append(1) or b * np.nan, 1)
+        iterative, "bicgstab", lambda A, b, *_, **__: (calls.append(1) or b * np.nan, 1)
     )
     assert gsovi.solve(gsovi.MDP(*workloads.clusters(4000))).converged
     assert calls

@@ -1,1 +1,16 @@
-"""`solve`: the loop, the error bound and the step."""
+"""`solve`: Newton's method on V = TV, with a guaranteed bound on the error.
+
+T is the Bellman operator, with a smooth maximum if the temperature is above 0. A *backup* is one
+application of T to a vector v. Its *residual* is d = Tv - v, and the *span* of d is max d - min d.
+Newton's step solves (I - γP) x = d, where P belongs to the policy that the backup prefers.
+
+    loop.py       `solve` itself: back up, decide whether to stop, take a step
+    options.py    checking its arguments
+    bound.py      the backup, and the bound that it gives
+    step.py       choosing how to solve for the step: by gsovi/linear.py, or by iterative.py
+    refine.py     last steps for a model whose values differ hugely in size
+    solution.py   the result
+
+The bound holds for any v, so only bound.py must be right for the answer to be. A poor step only
+costs time. docs/solver.md has the derivation, and what each technique gains.
+"""

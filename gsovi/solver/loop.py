@@ -104,7 +104,7 @@ def _iterate(
     equation: Equation, v: Array, tol: float, history: History
 ) -> tuple[Array, Array, Stop]:
     """Improve v until there is a reason to stop. Returns values, Q-values and that reason."""
-    stepper = Stepper(equation.model, soft=equation.temperature > 0)
+    stepper = Stepper(equation.model, smooth=equation.temperature > 0)
     v = _centred(v)
     while True:
         backup = equation.backup(v)
