@@ -12,6 +12,8 @@ from gsovi.model.mdp import MDP
 from gsovi.newton import Jacobian, check_jacobian, reduced_step
 from gsovi.operators import optimal_relaxation, smoothed_q_bellman
 
+ROUNDED_UP = 1 + 1e-15  # a w* that the caller worked out may exceed ours by this factor
+
 
 def value_iteration(
     mdp: MDP, q0: ArrayLike, w: float = 1.0, N: float = math.inf
@@ -46,11 +48,12 @@ def orbit(step: Callable[[Array], Array], q: Array) -> Iterator[Array]:
 
 
 def _checked_settings(mdp: MDP, w: float, N: float) -> tuple[float, float]:
-    w, N = real_number(w, "w"), real_number(N, "N")
-    # w* is never below 1. One that the caller worked out may have been rounded upwards.
-    if not (0 < w <= 1 or 0 < w <= (1 + 1e-15) * optimal_relaxation(mdp)):
+    w = real_number(w, "w")
+    N = real_number(N, "N")
+    if not 0 < w <= 1:  # w* is never below 1, so only then need it be computed
         w_star = optimal_relaxation(mdp)
-        raise ValueError(f"w must lie in (0, w*], and w* = {w_star} for this MDP; got {w}")
+        if not 0 < w <= ROUNDED_UP * w_star:
+            raise ValueError(f"w must lie in (0, w*], and w* = {w_star} for this MDP; got {w}")
     if not N > 0:
         raise ValueError(f"N must be positive, got {N}")
     return w, N
@@ -61,7 +64,8 @@ def _checked_start(mdp: MDP, q0: ArrayLike) -> Array:
     if q.shape != mdp.rewards.shape:
         raise ValueError(f"q0 must have shape (S, A) = {mdp.rewards.shape}, got {q.shape}")
     available = np.isfinite(mdp.rewards)
-    if (wrong := available & ~np.isfinite(q)).any():
+    wrong = available & ~np.isfinite(q)
+    if wrong.any():
         i, a = np.argwhere(wrong)[0]
         raise ValueError(f"q0 is {q[i, a]} at state {i}, action {a}: expected a finite number")
     return np.where(available, q, -np.inf)

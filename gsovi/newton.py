@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import linalg
 
-from gsovi.linear import solve_shifted
+from gsovi.linear import FLOAT_BYTES, solve_shifted
 from gsovi.model.arrays import Array
 from gsovi.model.inputs import real_array
 from gsovi.model.mdp import MDP, stored_form
@@ -26,12 +26,17 @@ def jacobian_matrix(mdp: MDP, q: Array, w: float, N: float, jacobian: Jacobian =
     """J_U(q) as a dense (S·A) × (S·A) matrix, in the order of `q.ravel()`."""
     check_jacobian(jacobian)
     S, A = mdp.n_states, mdp.n_actions
+    n = S * A
     advice = "reduced_step takes the same step without it"
-    require_memory(f"the literal Jacobian is {S * A} × {S * A} and", 8 * (S * A) ** 2, advice)
+    require_memory(f"the literal Jacobian is {n} × {n} and", FLOAT_BYTES * n**2, advice)
+
+    # The entry for (i, a) and (k, c) is wγ p(k | i, a) π(c | k) ...
     P = np.stack([real_array(mdp.transitions(a), "P") for a in range(A)], axis=1)
-    pi = softmax(q, N).ravel()
-    J = np.repeat(w * mdp.discount * P.reshape(S * A, S), A, axis=1)
-    J *= pi
+    pi = softmax(q, N)
+    J = np.repeat(w * mdp.discount * P.reshape(n, S), A, axis=1)
+    J *= pi.ravel()
+
+    # ... plus (1 - w) π(c | i) where k = i: for every c if exact, and for c = a alone as printed.
     own_block = np.ones((A, A)) if jacobian == "exact" else np.eye(A)
     i = np.arange(S)
     J.reshape(S, A, S, A)[i, :, i, :] += (1 - w) * own_block * pi.reshape(S, 1, A)
@@ -41,13 +46,14 @@ def jacobian_matrix(mdp: MDP, q: Array, w: float, N: float, jacobian: Jacobian =
 def literal_step(mdp: MDP, q: Array, w: float, N: float, jacobian: Jacobian = "exact") -> Array:
     """q - (I - J_U(q))⁻¹ (q - Uq): Algorithm 1, with the solve of Remark 2. O(S³A³) time."""
     system = jacobian_matrix(mdp, q, w, N, jacobian)
-    system.flat[:: len(system) + 1] -= 1  # J - I, in place
+    system.flat[:: len(system) + 1] -= 1  # J - I, in place: that stride runs down the diagonal
     available = np.isfinite(mdp.rewards)
     residual = np.zeros(q.shape)
     np.subtract(q, smoothed_q_bellman(mdp, q, w, N), out=residual, where=available)
-    factor = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)  # with no copy
-    step = linalg.lu_solve(factor, residual.ravel(), trans=1, check_finite=False).reshape(q.shape)
-    return np.where(available, q + step, -np.inf)
+    # LAPACK reads by columns, so it can factor the transpose without a copy.
+    factor = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
+    step = linalg.lu_solve(factor, residual.ravel(), trans=1, check_finite=False)
+    return np.where(available, q + step.reshape(q.shape), -np.inf)
 
 
 def reduced_step(mdp: MDP, q: Array, w: float, N: float, jacobian: Jacobian = "exact") -> Array:
@@ -58,7 +64,8 @@ def reduced_step(mdp: MDP, q: Array, w: float, N: float, jacobian: Jacobian = "e
     affine in the S numbers z, so those are the only unknowns.
     """
     check_jacobian(jacobian)
-    model, r, gamma = stored_form(mdp), mdp.rewards, mdp.discount
+    model = stored_form(mdp)
+    r, gamma = mdp.rewards, mdp.discount
     smooth, pi = soften(q, N)
     bonus = smooth - _weighted_sum(pi, q)
     if jacobian == "exact":
