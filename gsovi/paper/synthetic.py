@@ -1,92 +1,151 @@
-"""The benchmark's synthetic models. Each has another structure, as a guard against tuning."""
+"""The benchmark's synthetic models, each with about S states.
 
-from typing import Any
+Each has another structure, as a guard against tuning the solver to the models in `gsovi.examples`.
+"""
+
+from itertools import product
 
 import numpy as np
 
-from gsovi import examples
-from gsovi.examples import ByAction
+from gsovi.examples import (
+    DOWN,
+    LEFT,
+    RIGHT,
+    UP,
+    ByAction,
+    moves,
+    neighbours_in_square,
+    slippery_moves,
+)
+from gsovi.model.arrays import Index
 from gsovi.paper.random_mdps import draw_arrays, stream_of
+
+SEED = 0  # every entrant must meet the same model
 
 
 def dense(S: int) -> ByAction:
     """The paper's generator, in which every state leads to every other."""
-    return ByAction(*draw_arrays(stream_of(0), S, 10), 0.99)
+    P, R = draw_arrays(stream_of(k=0), S, A=10)
+    return ByAction(P=P, R=R, discount=0.99)
 
 
 def garnet(S: int) -> ByAction:
     """Each of 10 actions leads to 5 random states, with Dirichlet weights."""
-    rng = np.random.default_rng(0)
-    P = [_moves(rng.integers(S, size=(S, 5)), rng.dirichlet(np.ones(5), S)) for _ in range(10)]
-    return ByAction(P, rng.random((S, 10)), 0.999)
+    n_actions, branching = 10, 5
+
+    rng = np.random.default_rng(SEED)
+    P = []
+    for _ in range(n_actions):
+        targets = rng.integers(S, size=(S, branching))
+        chances = rng.dirichlet(np.ones(branching), S)
+        P.append(moves(targets, chances))
+    return ByAction(P=P, R=rng.random((S, n_actions)), discount=0.999)
 
 
 def grid(S: int) -> ByAction:
-    """A square grid with random costs and an absorbing corner. Moves slip sideways."""
-    neighbours = _neighbours(S)
-    neighbours[-1] = len(neighbours) - 1
-    P = [_moves(neighbours[:, [a, a - 1, a - 3]], [0.8, 0.1, 0.1]) for a in range(4)]
-    R = -np.random.default_rng(0).uniform(0.5, 1.5, neighbours.shape)
-    R[-1] = 0
-    return ByAction(P, R, 0.999)
+    """A square grid with random costs and an absorbing corner. Moves slip sideways.
+
+    The state is the cell, and the actions are up, right, down and left.
+    """
+    least_cost, most_cost = 0.5, 1.5
+
+    leads_to = neighbours_in_square(side=round(S**0.5))
+    corner = len(leads_to) - 1
+    leads_to[corner] = corner
+    R = -np.random.default_rng(SEED).uniform(least_cost, most_cost, leads_to.shape)
+    R[corner] = 0
+    return ByAction(P=slippery_moves(leads_to), R=R, discount=0.999)
 
 
 def queue(S: int) -> ByAction:
-    """Choose one of 8 service rates for a queue. Waiting and speed both cost."""
-    length, rates = np.arange(S), np.linspace(0.1, 0.6, 8)
-    targets = np.clip(length[:, None] + [-1, 0, 1], 0, S - 1)
-    P = [_moves(targets, [rate, 0.7 - rate, 0.3]) for rate in rates]
-    return ByAction(P, -(10 * length[:, None] / S + rates**2), 0.9999)
+    """Choose one of 8 service rates for a queue. Waiting and speed both cost.
+
+    The state is the queue's length. In a period one customer leaves, or one arrives, or neither.
+    """
+    arrival, no_arrival = 0.3, 0.7
+    service_rates = np.linspace(0.1, 0.6, 8)
+    cost_when_full = 10
+
+    length = np.arange(S)[:, None]
+    next_length: Index = np.clip(length + [-1, 0, 1], 0, S - 1)
+    P = [moves(next_length, [service, no_arrival - service, arrival]) for service in service_rates]
+    cost = cost_when_full * length / S + service_rates**2
+    return ByAction(P=P, R=-cost, discount=0.9999)
 
 
 def replacement(S: int) -> ByAction:
-    """A machine wears by 0 to 2 levels a period, and can be replaced."""
-    wear, odds = np.arange(S), [0.35, 0.6, 0.05]
-    P = [_moves(np.minimum(start[:, None] + [0, 1, 2], S - 1), odds) for start in (wear, 0 * wear)]
-    return ByAction(P, np.column_stack([-5 * wear / S, np.full(S, -100)]), 0.9999)
+    """A machine wears by 0 to 2 levels a period, and can be replaced.
+
+    The state is its wear. Action 0 keeps it, and 1 replaces it.
+    """
+    added_wear = [0, 1, 2]
+    chances = [0.35, 0.6, 0.05]
+    upkeep_when_worn_out = 5
+    replacement_cost = 100
+
+    wear = np.arange(S)
+    next_wear = np.minimum(wear[:, None] + added_wear, S - 1)
+    keep = moves(next_wear, chances)
+    replace = moves(np.tile(next_wear[0], (S, 1)), chances)  # it wears as a new machine does
+    R = np.column_stack([-upkeep_when_worn_out * wear / S, np.full(S, -replacement_cost)])
+    return ByAction(P=[keep, replace], R=R, discount=0.9999)
 
 
 def clusters(S: int) -> ByAction:
     """20 garnets with different rewards, and a rare move between them."""
-    rng, size = np.random.default_rng(0), max(S // 20, 1)
-    first = np.repeat(np.arange(20) * size, size)[:, None]
+    n_clusters, n_actions, branching = 20, 5, 4
+    chance_inside, chance_anywhere = 0.999, 0.001
+
+    size = max(S // n_clusters, 1)
+    n_states = n_clusters * size
+    cluster_start = np.arange(n_states)[:, None] // size * size  # for each state
+    chances = [chance_inside / branching] * branching + [chance_anywhere]
+
+    rng = np.random.default_rng(SEED)
     P = []
-    for _ in range(5):
-        inside, anywhere = (
-            first + rng.integers(size, size=(len(first), 4)),
-            rng.permutation(len(first)),
-        )
-        P.append(_moves(np.column_stack([inside, anywhere]), [0.999 / 4] * 4 + [0.001]))
-    return ByAction(P, rng.random((len(first), 5)) + first / len(first), 0.999)
+    for _ in range(n_actions):
+        inside = cluster_start + rng.integers(size, size=(n_states, branching))
+        anywhere = rng.permutation(n_states)
+        P.append(moves(np.column_stack([inside, anywhere]), chances))
+    R = rng.random((n_states, n_actions)) + cluster_start / n_states
+    return ByAction(P=P, R=R, discount=0.999)
 
 
 def tandem(S: int) -> ByAction:
-    """Two queues in a row, each with a slow and a fast server."""
-    neighbours = _neighbours(S)
-    state = np.arange(len(neighbours))
-    first, second = np.divmod(state, round(len(state) ** 0.5))
-    handed_on = np.where(first > 0, neighbours[neighbours[:, 0], 1], state)
-    targets = np.column_stack([neighbours[:, 2], handed_on, neighbours[:, 3], state])
-    rates = [(a, b) for a in (0.2, 0.35) for b in (0.2, 0.35)]
-    P = [_moves(targets, [0.28, a, b, 0.72 - a - b]) for a, b in rates]
-    R = np.column_stack([-(first + 2 * second) / 100 - 20 * (a * a + b * b) for a, b in rates])
-    return ByAction(P, R, 0.9995)
+    """Two queues in a row, each with a slow and a fast server.
+
+    The state is their two lengths: the row and the column of a cell in a square. The action
+    chooses both servers. In a period a customer arrives, is handed on or leaves, or none does.
+    """
+    arrival, no_arrival = 0.28, 0.72
+    service_rates = 0.2, 0.35
+    second_wait_weight = 2  # against a wait in the first queue
+    waits_per_unit_cost = 100
+    cost_of_speed = 20
+
+    side = round(S**0.5)
+    neighbours = neighbours_in_square(side)
+    state = np.arange(side * side)
+    first_length, second_length = np.divmod(state, side)
+    arrived = neighbours[:, DOWN]
+    left_the_first = neighbours[:, UP]
+    handed_on = np.where(first_length > 0, neighbours[left_the_first, RIGHT], state)
+    departed = neighbours[:, LEFT]
+    targets = np.column_stack([arrived, handed_on, departed, state])
+    waiting_cost = (first_length + second_wait_weight * second_length) / waits_per_unit_cost
+
+    P = []
+    costs = []
+    for first, second in product(service_rates, service_rates):
+        P.append(moves(targets, [arrival, first, second, no_arrival - first - second]))
+        costs.append(waiting_cost + cost_of_speed * (first * first + second * second))
+    return ByAction(P=P, R=-np.column_stack(costs), discount=0.9995)
 
 
 def deterministic(S: int) -> ByAction:
     """Each of 4 actions leads to one random state, so every policy ends in cycles."""
-    rng = np.random.default_rng(0)
-    P = [_moves(rng.integers(S, size=(S, 1)), [1]) for _ in range(4)]
-    return ByAction(P, rng.random((S, 4)), 0.999)
+    n_actions = 4
 
-
-def _moves(targets: Any, odds: Any) -> Any:
-    return examples.moves(targets, odds, len(targets))
-
-
-def _neighbours(S: int) -> Any:
-    """For each cell of a square of about S cells: the one above, right, below and left of it."""
-    side = round(S**0.5)
-    row, column = np.divmod(np.arange(side * side)[:, None], side)
-    row, column = row + [-1, 0, 1, 0], column + [0, 1, 0, -1]
-    return row.clip(0, side - 1) * side + column.clip(0, side - 1)
+    rng = np.random.default_rng(SEED)
+    P = [moves(rng.integers(S, size=(S, 1)), 1.0) for _ in range(n_actions)]
+    return ByAction(P=P, R=rng.random((S, n_actions)), discount=0.999)
