@@ -1,17 +1,16 @@
-"""The benchmark's models, as plain arrays that every entrant starts from.
+"""The one list of models, from which the benchmark and the `compare` notebook take theirs.
 
-The real ones are in `gsovi.examples`. The synthetic ones each have another structure, as a
-guard against tuning to those.
+A workload is a model at one of the benchmark's sizes, as the plain arrays that every entrant starts
+from.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gsovi import examples
-from gsovi.examples import ByAction
+from gsovi import MDP, examples
 from gsovi.paper.synthetic import (
     clusters,
     dense,
@@ -23,52 +22,127 @@ from gsovi.paper.synthetic import (
     tandem,
 )
 
-Workload = ByAction | examples.ByState | examples.ByPair
+Workload = examples.ByAction | examples.ByState | examples.ByPair
+
+# "real" models are ones that people solve. The "main" synthetic ones cover the common structures.
+# The "other" synthetic ones are unusual, and their large ratios would swamp a mean.
+Group = Literal["real", "main", "other"]
+
+SMALLEST_SIZE = 9  # whatever the scale, so that a square grid still has a cell in its middle
 
 
-# Each with the size that `scale` multiplies.
-WORKLOADS: dict[str, tuple[Callable[[int], Workload], int]] = {
-    "growth-500": (examples.growth, 500),
-    "growth-2000": (examples.growth, 2000),
-    "aiyagari": (examples.aiyagari, 200),
-    "savings": (examples.savings, 200),
-    "inventory": (examples.inventory, 40),
-    "bus-engine": (examples.bus_engine, 175),
-    "maze": (examples.maze, 100),
-    "epidemic": (examples.epidemic, 5000),
-    "forest": (examples.forest, 100_000),
-    "dense-100": (dense, 100),
-    "dense-2000": (dense, 2000),
-    "garnet": (garnet, 100_000),
-    "grid": (grid, 40_000),
-    "queue": (queue, 20_000),
-    "replacement": (replacement, 20_000),
-    "clusters": (clusters, 20_000),
-    "tandem": (tandem, 10_000),
-    "deterministic": (deterministic, 20_000),
-}
-MAIN_WORKLOADS = ("dense-100", "dense-2000", "garnet", "grid", "queue")
-OTHER_WORKLOADS = ("replacement", "clusters", "tandem", "deterministic")
-REAL_WORKLOADS: tuple[str, ...] = (
-    "growth-500",
-    "growth-2000",
-    "aiyagari",
-    "savings",
-    "inventory",
-    "bus-engine",
-)
-REAL_WORKLOADS += ("maze", "epidemic", "forest")
+class Model(NamedTuple):
+    name: str  # in `compare`; the benchmark's is made from it by `_workload_name`
+    function: Callable[..., Workload]  # its first argument is a size
+    sizes: list[int]  # the benchmark has a workload for each
+    group: Group
+    small: dict[str, float] | None = None  # the arguments for `compare`; None leaves it out
+
+
+MODELS = [
+    Model(
+        name="growth", function=examples.growth, sizes=[500, 2000], group="real", small={"n": 60}
+    ),
+    Model(name="aiyagari", function=examples.aiyagari, sizes=[200], group="real", small={"n": 30}),
+    Model(
+        name="savings",
+        function=examples.savings,
+        sizes=[200],
+        group="real",
+        small={"n": 25, "n_income": 3},
+    ),
+    Model(
+        name="inventory",
+        function=examples.inventory,
+        sizes=[40],
+        group="real",
+        small={"capacity": 20},
+    ),
+    Model(
+        name="bus_engine", function=examples.bus_engine, sizes=[175], group="real", small={"n": 175}
+    ),
+    Model(
+        name="maze",
+        function=examples.maze,
+        sizes=[100],
+        group="real",
+        small={"n": 10, "discount": 0.99},
+    ),
+    Model(
+        name="epidemic",
+        function=examples.epidemic,
+        sizes=[5000],
+        group="real",
+        small={"n": 100, "width": 20},
+    ),
+    Model(
+        name="forest",
+        function=examples.forest,
+        sizes=[100_000],
+        group="real",
+        small={"n": 150},
+    ),
+    Model(name="dense", function=dense, sizes=[100, 2000], group="main"),
+    Model(name="garnet", function=garnet, sizes=[100_000], group="main"),
+    Model(name="grid", function=grid, sizes=[40_000], group="main"),
+    Model(name="queue", function=queue, sizes=[20_000], group="main"),
+    Model(name="replacement", function=replacement, sizes=[20_000], group="other"),
+    Model(name="clusters", function=clusters, sizes=[20_000], group="other"),
+    Model(name="tandem", function=tandem, sizes=[10_000], group="other"),
+    Model(name="deterministic", function=deterministic, sizes=[20_000], group="other"),
+]
+
+
+class Recipe(NamedTuple):
+    """How to make a workload. Released notebooks read it by position."""
+
+    function: Callable[[int], Workload]
+    size: int
+
+
+def _workload_name(model: Model, size: int) -> str:
+    """Such as bus-engine, or growth-500 for a model that has several sizes."""
+    name = model.name.replace("_", "-")
+    return f"{name}-{size}" if len(model.sizes) > 1 else name
+
+
+def _names_in(group: Group) -> tuple[str, ...]:
+    return tuple(name for name in WORKLOADS if GROUP_OF[name] == group)
+
+
+WORKLOADS: dict[str, Recipe] = {}
+GROUP_OF: dict[str, Group] = {}
+for model in MODELS:
+    for size in model.sizes:
+        name = _workload_name(model, size)
+        WORKLOADS[name] = Recipe(function=model.function, size=size)
+        GROUP_OF[name] = model.group
+
+REAL_WORKLOADS = _names_in("real")
+MAIN_WORKLOADS = _names_in("main")
+OTHER_WORKLOADS = _names_in("other")
 
 
 def make(name: str, scale: float = 1.0) -> Workload:
-    recipe, S = WORKLOADS[name]
-    return recipe(max(round(S * scale), 9))
+    """The workload `name`, with its size multiplied by `scale`."""
+    recipe = WORKLOADS[name]
+    size = round(recipe.size * scale)
+    return recipe.function(max(size, SMALLEST_SIZE))
 
 
-def size_of(arrays: Any) -> int:
+def small_models() -> dict[str, MDP]:
+    """By name, the small version of each model that has one."""
+    return {
+        model.name: model.function(**model.small).mdp()
+        for model in MODELS
+        if model.small is not None
+    }
+
+
+def size_of(arrays: object) -> int:
     """The bytes of a workload, or of a part of one."""
-    if sparse.issparse(arrays):
-        arrays = arrays.data, arrays.indices, arrays.indptr
-    return (
-        sum(map(size_of, arrays)) if isinstance(arrays, list | tuple) else np.asarray(arrays).nbytes
-    )
+    if isinstance(arrays, (sparse.csr_matrix, sparse.csr_array)):
+        return size_of([arrays.data, arrays.indices, arrays.indptr])
+    if isinstance(arrays, (list, tuple)):
+        return sum(map(size_of, arrays))
+    return np.asarray(arrays).nbytes
