@@ -1,4 +1,8 @@
-"""Rewrite the generated blocks of the README and the docs from the committed results."""
+"""Rewrite the generated blocks of the README and the docs from the committed results.
+
+A block runs from `<!-- name -->` to `<!-- end -->`, and `BLOCKS` says which function writes it.
+Counts are those of the stored results, so they stay true when a model has not been raced yet.
+"""
 
 import json
 import re
@@ -8,72 +12,149 @@ import pandas as pd
 from scipy.stats import gmean
 
 from gsovi.paper.files import write_file
-from gsovi.paper.models import MAIN_WORKLOADS, REAL_WORKLOADS
-from gsovi.paper.prose import markdown_table
+from gsovi.paper.models import GROUP_OF, WORKLOADS
+from gsovi.paper.prose import listing, markdown_table
 from gsovi.review.scorecard import Scorecard
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "docs" / "performance.md"]
-BLOCK = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.S)
+BLOCK = re.compile(r"<!-- (?P<name>\w+) -->\n.*?<!-- end -->", re.S)
+NUMBERS = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+MS_PER_SECOND = 1000
 
 
 def read(stem: str) -> pd.DataFrame:
     return pd.read_csv(ROOT / "data" / "results" / f"{stem}.csv")
 
 
-def table(frame: pd.DataFrame, headings: list[str], digits: str = ".2f") -> str:
-    return markdown_table(frame.set_axis(headings, axis=1), digits)
+def raced(group: str) -> pd.DataFrame:
+    """The benchmark's summary of the workloads in one group."""
+    summary = read("benchmark_summary")
+    return summary[summary.workload.map(GROUP_OF) == group]
 
 
-def blocks() -> dict[str, str]:
-    race = read("benchmark_summary")
-    real = race[race.workload.isin(REAL_WORKLOADS)]
-    worst = real.loc[real.with_build.idxmin()]
-    speed = (
+def in_words(count: int) -> str:
+    return NUMBERS[count] if count < len(NUMBERS) else str(count)
+
+
+def speed(real: pd.DataFrame) -> str:
+    return (
         f"{gmean(real.with_build):.1f} times as fast as the best untuned method of QuantEcon, "
         "mdpsolver and pymdptoolbox, in the geometric mean"
     )
-    worst_case = (
+
+
+def worst_case(real: pd.DataFrame) -> str:
+    worst = real.loc[real.with_build.idxmin()]
+    return (
         f"The worst case is the {worst.workload} model, where we take {worst.ours_ms:.1f} ms "
         f"and {worst.peer} takes {worst.peer_ms:.1f}."
     )
-    synthetic = gmean(race.ratio[race.workload.isin(MAIN_WORKLOADS)])
-    ratios = ["ratio", "solving only", "against the best k too"]
 
-    soft = read("benchmark_temperature")
-    soft["cell"] = (1000 * soft.solve).map("{:.2f}".format).where(soft.status == "ok", soft.status)
 
-    step = read("table4_step_time").query("algorithm == 'gsovi'")
-    step = 1000 * step.set_index(["setting", "implementation"])["mean"].unstack(sort=False)
-    step["ratio"] = (step.literal / step.ours).map("{:.0f}".format)
+def scorecard() -> str:
+    return f"```text\n{Scorecard(ROOT).summary()}\n```"
 
-    made = json.loads((ROOT / "data/provenance/benchmark.json").read_bytes())
-    numpy = made["libraries"].partition(",")[0]
 
-    growth = ["states", "build, s", "solve, s", "steps", "ns for each step and non-zero", "memory"]
-    return {
-        "scorecard": f"```text\n{Scorecard(ROOT).summary()}\n```",
-        "headline": "On [nine real cases](docs/performance.md), from your arrays to the answer, "
-        f"`solve` is {speed}. {worst_case}",
-        "machine": f"Measured on {read('benchmark_machine').machine[0]}, {numpy}.",
-        "race": table(race, ["workload", "fastest peer", "its ms", "our ms", *ratios])
-        + f"\n\nOn the nine real cases, `solve` is {speed}, and {gmean(real.tuned):.1f} times "
-        f"if QuantEcon may use its best `k`. {worst_case} On the first five synthetic models, "
-        f"solving alone is {synthetic:.1f} times as fast.",
-        "temperature": markdown_table(
-            soft.set_index(["workload", "entrant"]).cell.unstack(sort=False)
-        ),
-        "growth": table(read("benchmark_growth"), growth, ".3g"),
-        "step": table(step, ["literal, ms", "reduced, ms", "times faster"], ".3f"),
+def headline() -> str:
+    real = raced("real")
+    return (
+        f"On [{in_words(len(real))} real cases](docs/performance.md), from your arrays to the "
+        f"answer, `solve` is {speed(real)}. {worst_case(real)}"
+    )
+
+
+def machine() -> str:
+    (description,) = read("benchmark_machine").machine
+    provenance = json.loads((ROOT / "data/provenance/benchmark.json").read_bytes())
+    numpy_version = provenance["libraries"].partition(",")[0]
+    return f"Measured on {description}, {numpy_version}."
+
+
+def cases() -> str:
+    real = raced("real").workload
+    models = {WORKLOADS[name].function for name in real}
+    return (
+        f"A case is a model at one size. The {in_words(len(real))} real cases come from "
+        f"{in_words(len(models))} [models that people solve](api.md#gsoviexamples). "
+        f"The rest are synthetic. The main ones ({listing(raced('main').workload)}) cover the "
+        f"common structures, and are averaged. The others ({listing(raced('other').workload)}) "
+        "are unusual, and their large ratios would swamp a mean."
+    )
+
+
+def race() -> str:
+    headings = {
+        "peer": "fastest peer",
+        "peer_ms": "its ms",
+        "ours_ms": "our ms",
+        "with_build": "ratio",
+        "ratio": "solving only",
+        "tuned": "against the best k too",
     }
+    table = read("benchmark_summary").rename(columns=headings)
+    real = raced("real")
+    main = raced("main")
+    return (
+        f"{markdown_table(table, '.2f')}\n\n"
+        f"On the {in_words(len(real))} real cases, `solve` is {speed(real)}, and "
+        f"{gmean(real.tuned):.1f} times if QuantEcon may use its best `k`. {worst_case(real)} "
+        f"On the {in_words(len(main))} main synthetic cases, solving alone is "
+        f"{gmean(main.ratio):.1f} times as fast."
+    )
+
+
+def temperature() -> str:
+    """Milliseconds, or why a run has none."""
+    runs = read("benchmark_temperature").set_index(["workload", "entrant"])
+    milliseconds = (MS_PER_SECOND * runs.solve).map("{:.2f}".format)
+    cells = milliseconds.where(runs.status == "ok", runs.status)
+    return markdown_table(cells.unstack(sort=False))
+
+
+def growth() -> str:
+    headings = {
+        "build": "build, s",
+        "solve": "solve, s",
+        "iterations": "steps",
+        "ns_per_nonzero": "ns for each step and non-zero",
+        "memory_ratio": "memory",
+    }
+    return markdown_table(read("benchmark_growth").rename(columns=headings), ".3g")
+
+
+def step() -> str:
+    runs = read("table4_step_time").query("algorithm == 'gsovi'")
+    seconds = runs.set_index(["setting", "implementation"])["mean"].unstack(sort=False)
+    table = pd.DataFrame(
+        {
+            "literal, ms": MS_PER_SECOND * seconds.literal,
+            "reduced, ms": MS_PER_SECOND * seconds.ours,
+            "times faster": (seconds.literal / seconds.ours).map("{:.0f}".format),
+        }
+    )
+    return markdown_table(table, ".3f")
+
+
+BLOCKS = {
+    "scorecard": scorecard,
+    "headline": headline,
+    "machine": machine,
+    "cases": cases,
+    "race": race,
+    "temperature": temperature,
+    "growth": growth,
+    "step": step,
+}
+
+
+def fresh_block(found: re.Match[str]) -> str:
+    name = found["name"]
+    return f"<!-- {name} -->\n\n{BLOCKS[name]()}\n\n<!-- end -->"
 
 
 def filled(page: Path) -> str:
-    texts = blocks()
-    return BLOCK.sub(
-        lambda found: f"<!-- {found[1]} -->\n\n{texts[found[1]]}\n\n<!-- end -->",
-        page.read_text(encoding="utf-8"),
-    )
+    return BLOCK.sub(fresh_block, page.read_text(encoding="utf-8"))
 
 
 if __name__ == "__main__":
