@@ -1,0 +1,104 @@
+"""The list of models, and what follows from it."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, source_of, stored
+
+from gsovi import examples
+from gsovi.paper.models import MODELS, WORKLOADS, make, small_models
+
+# A model that is added as CONTRIBUTING.md says.
+NEW_FUNCTION = '''
+
+@_example
+def new_ring(n: int = 50) -> ByAction:
+    """Walk round a ring."""
+    onwards = np.roll(np.arange(n), -1)[:, None]
+    return ByAction(P=[moves(onwards, 1.0)], R=np.ones((n, 1)), discount=0.9)
+'''
+NEW_ENTRY = """
+    Model(name="new_ring", function=examples.new_ring, sizes=[50], group="real", small={"n": 12}),
+"""
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """A copy of the project, with one more function and one more entry."""
+    folder = tmp_path_factory.mktemp("clone")
+    for part in ("gsovi", "notebooks", "data", "docs"):
+        shutil.copytree(ROOT / part, folder / part)
+    shutil.copy(ROOT / "README.md", folder)
+
+    with (folder / "gsovi/examples.py").open("a", encoding="utf-8") as file:
+        file.write(NEW_FUNCTION)
+    models = folder / "gsovi/paper/models.py"
+    source = models.read_text(encoding="utf-8")
+    models.write_text(source.replace("MODELS = [", "MODELS = [" + NEW_ENTRY), encoding="utf-8")
+    return folder
+
+
+def last_line_printed(script, folder):
+    """Runs the script with the gsovi that is in `folder`."""
+    environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONUTF8": "1"}
+    printed = subprocess.check_output(
+        [sys.executable, "-"], input=script, cwd=folder, env=environment, encoding="utf-8"
+    )
+    return printed.splitlines()[-1]
+
+
+def code_before(marker, notebook):
+    code = source_of(stored(notebook))
+    return code[: code.index(marker)]
+
+
+class TestANewModel:
+    def test_the_benchmark_races_it_as_a_real_one(self, clone):
+        script = code_before("output = Output(", "benchmark")
+        script += "print(p.workloads[0], REAL_WORKLOADS[0], make('new-ring').mdp().n_states)"
+        assert last_line_printed(script, clone) == "new-ring new-ring 50"
+
+    def test_compare_has_its_small_version(self, clone):
+        script = code_before("facts = ", "compare") + "print(MODELS['new_ring'].n_states)"
+        assert last_line_printed(script, clone) == "12"
+
+    def test_the_docs_do_not_count_it_until_it_is_raced(self, clone):
+        script = "import runpy; runpy.run_path('docs/fill_in.py', run_name='__main__')\n"
+        script += "from gsovi import examples; print('new_ring' in examples.__all__)"
+        assert last_line_printed(script, clone) == "True"
+        for page in ("README.md", "docs/performance.md"):
+            assert (clone / page).read_bytes() == (ROOT / page).read_bytes()
+
+
+def test_no_two_workloads_share_a_name():
+    assert len(WORKLOADS) == sum(len(model.sizes) for model in MODELS)
+
+
+@pytest.mark.parametrize("model", [m for m in MODELS if m.group == "real"], ids=lambda m: m.name)
+def test_a_real_model_is_exported(model):
+    assert model.function.__name__ in examples.__all__, "mark the function with @_example"
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+def test_a_workload_has_what_the_benchmark_needs(name):
+    assert WORKLOADS[name].function.__doc__, "the benchmark shows its docstring's first line"
+    warm_up = make(name, scale=0)
+    assert warm_up.mdp().n_states > 1
+
+
+def test_the_released_models_keep_their_sizes_in_compare():
+    states = {name: mdp.n_states for name, mdp in small_models().items()}
+    released = {
+        "growth": 60,
+        "aiyagari": 60,
+        "savings": 75,
+        "inventory": 21,
+        "bus_engine": 175,
+        "maze": 100,
+        "epidemic": 101,
+        "forest": 150,
+    }
+    assert released.items() <= states.items()
