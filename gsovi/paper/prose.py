@@ -19,7 +19,10 @@ def keep_stars(text: str) -> str:
 
 def show(table: pd.DataFrame, caption: str = "", digits: str = ".4f") -> None:
     """Show a table, with its floats in the format `digits`."""
-    say((f"**{keep_stars(caption)}**\n\n" if caption else "") + markdown_table(table, digits))
+    text = markdown_table(table, digits)
+    if caption:
+        text = f"**{keep_stars(caption)}**\n\n{text}"
+    say(text)
 
 
 def markdown_table(table: pd.DataFrame, digits: str = ".4f") -> str:
@@ -27,12 +30,19 @@ def markdown_table(table: pd.DataFrame, digits: str = ".4f") -> str:
 
     def cell(value: object) -> str:
         if isinstance(value, float):
-            return "—" if pd.isna(value) else format(value, digits)
-        return " ".join(str(value).splitlines()).replace("|", "\\|").replace("<", "&lt;")
+            return "—" if pd.isna(value) else f"{value:{digits}}"
+        one_line = " ".join(str(value).splitlines())
+        return one_line.replace("|", "\\|").replace("<", "&lt;")
 
-    table = table.reset_index() if any(table.index.names) else table
-    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
-    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
+    def line(row: Iterable[object]) -> str:
+        cells = " | ".join(map(cell, row))
+        return f"| {cells} |"
+
+    if any(table.index.names):
+        table = table.reset_index()
+    rule = ["---" for _ in table.columns]
+    rows = [table.columns, rule, *table.itertuples(index=False)]
+    return "\n".join(map(line, rows))
 
 
 def small(x: float, floor: float = 1e-11) -> str:
@@ -42,5 +52,8 @@ def small(x: float, floor: float = 1e-11) -> str:
 
 def listing(items: Iterable[object]) -> str:
     """'a, b and c'."""
-    *most, last = [str(item) for item in items] or ["none"]
+    words = [str(item) for item in items]
+    if not words:
+        return "none"
+    *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
