@@ -7,7 +7,9 @@ import numpy as np
 from gsovi import MDP
 from gsovi.model.arrays import Array
 
-ALGORITHMS = ("vi", "sovi", "gsovi")
+ALGORITHMS = ("vi", "sovi", "gsovi")  # in the order in which their starting points are drawn
+START_RANGE = 10  # the paper's starting Q-values are among this many consecutive integers
+SEED_STEP = 100  # the paper's MDPs have the seeds 100, 200, …
 
 
 class Problem(NamedTuple):
@@ -19,27 +21,32 @@ def random_problem(k: int, n_states: int, n_actions: int, discount: float, low: 
     """MDP number k, from 0, with starting Q-values drawn from the integers low, …, low + 9."""
     stream = stream_of(k)
     P, R = draw_arrays(stream, n_states, n_actions)
-    draws = {
-        algorithm: stream.randint(low, low + 10, (n_actions, n_states)).T.astype(float)
-        for algorithm in ALGORITHMS
-    }
-    return Problem(MDP(P, R, discount, layout="ass"), draws)
+    draws = {}
+    for algorithm in ALGORITHMS:
+        by_action = stream.randint(low, low + START_RANGE, (n_actions, n_states))
+        draws[algorithm] = by_action.T.astype(float)
+    return Problem(mdp=MDP(P, R, discount, layout="ass"), draws=draws)
 
 
 def stream_of(k: int) -> np.random.RandomState:
     """NumPy keeps this legacy generator frozen, so the MDPs never change."""
-    return np.random.RandomState(100 * (k + 1))
+    return np.random.RandomState(SEED_STEP * (k + 1))
 
 
 def draw_arrays(stream: np.random.RandomState, S: int, A: int) -> tuple[Array, Array]:
     """P of shape (A, S, S), in which staying put is always possible, and R of shape (S, A)."""
-    P, R = np.empty((A, S, S)), np.empty((S, A))
+    P = np.empty((A, S, S))
+    R = np.empty((S, A))
     for a, i in np.ndindex(A, S):
-        # These draws are never used, but they advance the stream.
-        if not (stream.random_sample(S) > stream.random_sample()).any():
+        # This mask, and its one entry if it is empty, are never used. But they advance the stream.
+        mask = stream.random_sample(S) > stream.random_sample()
+        if not mask.any():
             stream.randint(0, S)
+
         weights = stream.random_sample(S)
         weights[i] = 1
-        P[a, i] = weights / weights.sum()
-        R[i, a] = np.sum(P[a, i] * (2 * stream.random_sample(S) - 1))
+        probabilities = weights / weights.sum()
+        rewards = 2 * stream.random_sample(S) - 1  # for each next state, in [-1, 1)
+        P[a, i] = probabilities
+        R[i, a] = np.sum(probabilities * rewards)
     return P, R
