@@ -1,130 +1,182 @@
-"""The solvers in the race, each as a way to build its model and a way to solve it."""
+"""The solvers in the race, each as a way to build its model and a way to solve it.
+
+The peers are the other libraries. They are an extra, so each is imported only when it is used.
+"""
 
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 import gsovi
-from gsovi.examples import ByAction
+from gsovi.examples import ByAction, ByPair, ByState
+from gsovi.model.arrays import Array
 from gsovi.operators import q_values, smooth_max
 from gsovi.paper.models import Workload
 
-TOL = 1e-6
-NO_LIMIT = 10**9
+if TYPE_CHECKING:
+    import mdpsolver
+    import mdptoolbox.mdp
+    import quantecon
+
+TOL = 1e-6  # how near to V* every entrant is asked to come
+NO_LIMIT = 10**9  # on iterations: it is the harness's clock that stops an entrant
+DEFAULT_K = 20  # QuantEcon's own number of sweeps in a step of modified policy iteration
+OTHER_KS = (5, 80, 320)  # a factor of 4 apart, on both sides of that
+
+# The values, in the library's own type, and the iterations, 0 if it does not say.
+Answer = tuple[Array | list[float], int]
 
 
 class Entrant(NamedTuple):
-    build: Callable[[Workload], Any]
-    solve: Callable[..., tuple[Any, int]]  # returns the values and the iterations, 0 if unknown
+    build: Callable[[Workload], object]  # makes the library's own model
+    solve: Callable[..., Answer]  # takes that model
 
 
 def build_ours(workload: Workload) -> gsovi.MDP:
     return workload.mdp()
 
 
-def solve_ours(mdp: gsovi.MDP, temperature: float = 0.0) -> tuple[Any, int]:
+def solve_ours(mdp: gsovi.MDP, temperature: float = 0.0) -> Answer:
     solution = gsovi.solve(mdp, TOL, temperature)
     if not solution.converged:
         raise ArithmeticError("not certified")
     return solution.value, solution.iterations
 
 
-def solve_by_smoothed_iteration(mdp: gsovi.MDP, temperature: float, span: bool) -> tuple[Any, int]:
+def solve_by_smoothed_iteration(mdp: gsovi.MDP, temperature: float, span: bool) -> Answer:
     """Equation (16) on the values, stopped by the size of its change or by MacQueen's bounds."""
-    v, kappa = np.zeros(mdp.n_states), mdp.discount / (1 - mdp.discount)
+    still_to_come = mdp.discount / (1 - mdp.discount)  # γ + γ² + …, for each unit of change
+    v = np.zeros(mdp.n_states)
     for sweeps in range(1, NO_LIMIT):
         change = smooth_max(q_values(mdp, v), 1 / temperature) - v
         v += change
         middle = (change.max() + change.min()) / 2 if span else 0
-        if kappa * np.abs(change - middle).max() <= TOL:
-            return v + kappa * middle, sweeps
+        error_bound = still_to_come * np.abs(change - middle).max()
+        if error_bound <= TOL:
+            return v + still_to_come * middle, sweeps
     raise ArithmeticError("no convergence")
 
 
-def build_quantecon(workload: Workload) -> Any:
+def build_quantecon(workload: Workload) -> "quantecon.markov.DiscreteDP":
     from quantecon.markov import DiscreteDP
 
-    P, R, discount = workload[:3]
-    if not isinstance(workload, ByAction):  # these are its own forms
-        return DiscreteDP(R, P, discount, *workload[3:])
-    if isinstance(P, np.ndarray):
-        return DiscreteDP(R, np.ascontiguousarray(P.transpose(1, 0, 2)), discount)
-    states, actions = np.divmod(np.arange(R.size), R.shape[1])
-    pairs = sparse.vstack(P, format="csr")[actions * len(R) + states]
-    return DiscreteDP(R.ravel(), pairs, discount, states, actions)
+    R, discount = workload.R, workload.discount
+    if isinstance(workload, ByPair):
+        return DiscreteDP(R, workload.P, discount, workload.states, workload.actions)
+    if isinstance(workload, ByState):
+        return DiscreteDP(R, workload.P, discount)
+
+    # It has no form with a matrix for each action, so those are put in the order of the states.
+    if isinstance(workload.P, np.ndarray):
+        by_state = np.ascontiguousarray(workload.P.transpose(1, 0, 2))
+        return DiscreteDP(R, by_state, discount)
+    n_states, n_actions = R.shape
+    states, actions = np.divmod(np.arange(R.size), n_actions)
+    stacked = sparse.vstack(workload.P, format="csr")
+    by_pair = stacked[actions * n_states + states]
+    return DiscreteDP(R.ravel(), by_pair, discount, states, actions)
 
 
-def solve_quantecon(model: Any, method: str, k: int = 20) -> tuple[Any, int]:
-    # Its values are within half of its epsilon. 20 is its default k.
-    result = model.solve(method, epsilon=2 * TOL, max_iter=NO_LIMIT, k=k)
+def solve_quantecon(
+    model: "quantecon.markov.DiscreteDP", method: str, k: int = DEFAULT_K
+) -> Answer:
+    epsilon = 2 * TOL  # its values are within half of this
+    result = model.solve(method, epsilon=epsilon, max_iter=NO_LIMIT, k=k)
     return result.v, result.num_iter
 
 
-def _by_action(workload: Workload) -> ByAction:
+def _require_by_action(workload: Workload) -> ByAction:
     if not isinstance(workload, ByAction):
         raise TypeError("this peer is raced only on a matrix for each action")
     return workload
 
 
-def build_mdpsolver(workload: Workload) -> Any:
+def build_mdpsolver(workload: Workload) -> "mdpsolver.model":
+    """It takes only nested lists, indexed by state and then by action."""
     import mdpsolver
 
-    model, (P, R, discount) = mdpsolver.model(), _by_action(workload)
-    if isinstance(P, np.ndarray):
-        model.mdp(discount, R.tolist(), tranMatWithZeros=P.transpose(1, 0, 2).tolist())
+    workload = _require_by_action(workload)
+    rewards = workload.R.tolist()
+    model = mdpsolver.model()
+    if isinstance(workload.P, np.ndarray):
+        by_state = workload.P.transpose(1, 0, 2).tolist()
+        model.mdp(workload.discount, rewards, tranMatWithZeros=by_state)
         return model
 
-    def by_state(field: str) -> list[list[Any]]:
-        flat = [getattr(matrix, field).tolist() for matrix in P]
-        rows = [[f[a:b] for a, b in pairwise(m.indptr.tolist())] for f, m in zip(flat, P)]
-        return list(map(list, zip(*rows)))
-
+    probabilities = [_rows(matrix.data, matrix) for matrix in workload.P]
+    columns = [_rows(matrix.indices, matrix) for matrix in workload.P]
     model.mdp(
-        discount, R.tolist(), tranMatProbs=by_state("data"), tranMatColumns=by_state("indices")
+        workload.discount,
+        rewards,
+        tranMatProbs=_by_state(probabilities),
+        tranMatColumns=_by_state(columns),
     )
     return model
 
 
-def solve_mdpsolver(model: Any, method: str) -> tuple[Any, int]:
+def _rows(entries: np.ndarray, matrix: sparse.csr_matrix) -> list[list[float]]:
+    """`entries`, one for each non-zero of `matrix`, cut into its rows."""
+    flat = entries.tolist()
+    return [flat[start:end] for start, end in pairwise(matrix.indptr.tolist())]
+
+
+def _by_state(by_action: list[list[list[float]]]) -> list[list[list[float]]]:
+    return [list(rows) for rows in zip(*by_action)]
+
+
+def solve_mdpsolver(model: "mdpsolver.model", method: str) -> Answer:
     model.solve(algorithm=method, tolerance=TOL)
     return model.getValueVector(), 0
 
 
-def build_toolbox(workload: Workload, modified: bool) -> Any:
-    from mdptoolbox import mdp
+def build_toolbox(workload: Workload, modified: bool) -> "mdptoolbox.mdp.MDP":
+    from mdptoolbox.mdp import PolicyIteration, PolicyIterationModified
 
+    workload = _require_by_action(workload)
     if modified:
-        return mdp.PolicyIterationModified(*_by_action(workload), epsilon=TOL)
-    return mdp.PolicyIteration(*_by_action(workload), max_iter=NO_LIMIT)
+        return PolicyIterationModified(workload.P, workload.R, workload.discount, epsilon=TOL)
+    return PolicyIteration(workload.P, workload.R, workload.discount, max_iter=NO_LIMIT)
 
 
-def solve_toolbox(model: Any) -> tuple[Any, int]:
+def solve_toolbox(model: "mdptoolbox.mdp.MDP") -> Answer:
     model.run()
     return model.V, model.iter
 
 
-def _methods(name: str, build: Callable[..., Any], solve: Callable[..., Any]) -> dict[str, Entrant]:
-    methods = ("vi", "pi", "mpi")
-    return {f"{name} {m.upper()}": Entrant(build, partial(solve, method=m)) for m in methods}
+def _each_method(
+    library: str, build: Callable[[Workload], object], solve: Callable[..., Answer]
+) -> dict[str, Entrant]:
+    """A library's value iteration, policy iteration and modified policy iteration."""
+    return {
+        f"{library} {method.upper()}": Entrant(build=build, solve=partial(solve, method=method))
+        for method in ("vi", "pi", "mpi")
+    }
 
 
 PEERS = {
-    **_methods("QuantEcon", build_quantecon, solve_quantecon),
-    **_methods("mdpsolver", build_mdpsolver, solve_mdpsolver),
+    **_each_method("QuantEcon", build_quantecon, solve_quantecon),
+    **_each_method("mdpsolver", build_mdpsolver, solve_mdpsolver),
     # Its value iteration is left out: it stops on the span, and does not return V*.
-    "pymdptoolbox PI": Entrant(partial(build_toolbox, modified=False), solve_toolbox),
-    "pymdptoolbox MPI": Entrant(partial(build_toolbox, modified=True), solve_toolbox),
+    "pymdptoolbox PI": Entrant(build=partial(build_toolbox, modified=False), solve=solve_toolbox),
+    "pymdptoolbox MPI": Entrant(build=partial(build_toolbox, modified=True), solve=solve_toolbox),
 }
 TUNED = {
-    f"QuantEcon MPI, k = {k}": Entrant(build_quantecon, partial(solve_quantecon, method="mpi", k=k))
-    for k in (5, 80, 320)
+    f"QuantEcon MPI, k = {k}": Entrant(
+        build=build_quantecon, solve=partial(solve_quantecon, method="mpi", k=k)
+    )
+    for k in OTHER_KS
 }
+# The rivals at a positive temperature, which no peer handles.
 SMOOTHED = {
-    "smoothed iteration": Entrant(build_ours, partial(solve_by_smoothed_iteration, span=False)),
-    "the same, with bounds": Entrant(build_ours, partial(solve_by_smoothed_iteration, span=True)),
+    "smoothed iteration": Entrant(
+        build=build_ours, solve=partial(solve_by_smoothed_iteration, span=False)
+    ),
+    "the same, with bounds": Entrant(
+        build=build_ours, solve=partial(solve_by_smoothed_iteration, span=True)
+    ),
 }
-ENTRANTS = {"gsovi": Entrant(build_ours, solve_ours), **PEERS, **TUNED, **SMOOTHED}
+ENTRANTS = {"gsovi": Entrant(build=build_ours, solve=solve_ours), **PEERS, **TUNED, **SMOOTHED}
