@@ -1,13 +1,18 @@
-"""Timing one entrant on one workload, in a process of its own, under limits."""
+"""Timing one entrant on one workload, in a process of its own, under limits.
+
+That worker sends the name of each stage as it begins ("build", "solve" or "setup"), and last of all
+its result. This process watches the clock and the worker's memory.
+"""
 
 import multiprocessing
 import os
+import sys
 import time
 import tracemalloc
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from statistics import median
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -16,6 +21,23 @@ from gsovi.benchmark.entrants import ENTRANTS
 from gsovi.paper.models import make, size_of
 
 SETUP_SECONDS = 300  # for imports, compiling and generating the workload
+POLL_SECONDS = 0.05  # between looks at the worker; waking for each message would disturb timings
+REPEAT_SHARE = 0.1  # of the time limit: short timings are repeated for this long, to steady them
+MOST_REPEATS = 1000  # more would not move the median
+WARM_UP_DISCOUNT = 0.5  # so low that any method is done at once
+GIGABYTE = 1e9
+STDOUT, STDERR = 1, 2  # as file descriptors, to which compiled code writes too
+
+Result = dict[str, object]
+
+
+class Task(NamedTuple):
+    entrant: str
+    workload: str
+    scale: float
+    temperature: float
+    repeat_seconds: float
+    trace_memory: bool
 
 
 def measure(
@@ -27,85 +49,114 @@ def measure(
     temperature: float = 0.0,
     trace_memory: bool = False,
     solve_limit: float | None = None,
-) -> dict[str, Any]:
+) -> Result:
     """The `status`, and if that is "ok" the median seconds to `build` and `solve`, and the `value`.
 
     Each build and each solve may take `time_limit` seconds, and the process `memory_limit` GB.
     A solve may be held to a tighter `solve_limit`.
     """
-    context: Any = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
-    context.set_forkserver_preload([__name__, "quantecon"])  # imported once, not for each run
+    task = Task(
+        entrant=entrant,
+        workload=workload,
+        scale=scale,
+        temperature=temperature,
+        repeat_seconds=REPEAT_SHARE * time_limit,
+        trace_memory=trace_memory,
+    )
+    seconds_for = {"setup": SETUP_SECONDS, "build": time_limit, "solve": solve_limit or time_limit}
+
+    if sys.platform == "win32":
+        context = multiprocessing.get_context("spawn")
+    else:
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload([__name__, "quantecon"])  # imported once, not for each run
     receiver, sender = context.Pipe(duplex=False)
-    # Short timings are repeated, for a tenth of the limit.
-    task = sender, entrant, workload, scale, temperature, time_limit / 10, trace_memory
-    process = context.Process(target=_work, args=task, daemon=True)
-    process.start()
+    worker = context.Process(target=_work, args=(task, sender), daemon=True)
+    worker.start()
     sender.close()
-    limits = {"setup": SETUP_SECONDS, "build": time_limit, "solve": solve_limit or time_limit}
-    stage, deadline = "setup", time.monotonic() + SETUP_SECONDS
     try:
-        while time.monotonic() < deadline:
-            time.sleep(0.05)  # waking for each message would disturb short timings
-            while receiver.poll():
-                if isinstance(message := receiver.recv(), dict):
-                    return message
-                stage, deadline = message, time.monotonic() + limits[message]
-            with suppress(psutil.Error):
-                if psutil.Process(process.pid).memory_info().rss > memory_limit * 1e9:
-                    return {"status": "out of memory"}
-        return {"status": f"{stage} timed out"}
+        return _watch(worker.pid, receiver, seconds_for, memory_limit)
     except EOFError:
         return {"status": "crashed"}
     finally:
-        process.kill()
-        process.join()
+        worker.kill()
+        worker.join()
         receiver.close()
 
 
-def _work(sender: Connection, *task: Any) -> None:
-    for stream in (1, 2):  # the peers print, and their warnings name local paths
+def _watch(
+    pid: int | None, receiver: Connection, seconds_for: dict[str, float], memory_limit: float
+) -> Result:
+    """Wait for the worker's result, or until it passes a limit."""
+    stage = "setup"
+    deadline = time.monotonic() + SETUP_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(POLL_SECONDS)
+        while receiver.poll():
+            message = receiver.recv()
+            if isinstance(message, dict):
+                return message
+            stage = message
+            deadline = time.monotonic() + seconds_for[stage]
+        with suppress(psutil.Error):  # it may just have ended
+            if psutil.Process(pid).memory_info().rss > memory_limit * GIGABYTE:
+                return {"status": "out of memory"}
+    return {"status": f"{stage} timed out"}
+
+
+def _work(task: Task, sender: Connection) -> None:
+    """All that the worker does."""
+    for stream in (STDOUT, STDERR):  # the peers print, and their warnings name local paths
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     try:
-        sender.send(_time(sender, *task))
+        result = _time(task, sender)
     except MemoryError:
-        sender.send({"status": "out of memory"})
+        result = {"status": "out of memory"}
     except Exception as error:
-        sender.send({"status": type(error).__name__})
+        result = {"status": type(error).__name__}
+    sender.send(result)
 
 
-def _time(
-    sender: Connection,
-    entrant: str,
-    name: str,
-    scale: float,
-    temperature: float,
-    at_least: float,
-    trace_memory: bool,
-) -> dict[str, Any]:
-    build, solve = ENTRANTS[entrant]
-    options = {"temperature": temperature} if temperature else {}
-    solve(build(make(name, 0)._replace(discount=0.5)), **options)  # imports and JIT compilation
-    workload = make(name, scale)
-    builds: list[float] = []
-    solves: list[float] = []
-    end = time.perf_counter() + at_least
-    while not solves or (time.perf_counter() < end and len(solves) < 1000):
+def _time(task: Task, sender: Connection) -> Result:
+    entrant = ENTRANTS[task.entrant]
+    options = {"temperature": task.temperature} if task.temperature else {}
+
+    # A tiny model first, so that imports and compilation are not timed.
+    tiny = make(task.workload, scale=0)._replace(discount=WARM_UP_DISCOUNT)
+    entrant.solve(entrant.build(tiny), **options)
+
+    workload = make(task.workload, task.scale)
+    build_seconds = []
+    solve_seconds = []
+    end = time.perf_counter() + task.repeat_seconds
+    for _ in range(MOST_REPEATS):
         sender.send("build")
         start = time.perf_counter()
-        model = build(workload)
-        builds.append(time.perf_counter() - start)
+        model = entrant.build(workload)
+        build_seconds.append(time.perf_counter() - start)
+
         sender.send("solve")
         start = time.perf_counter()
-        value, iterations = solve(model, **options)
-        solves.append(time.perf_counter() - start)
-        del model
+        value, iterations = entrant.solve(model, **options)
+        solve_seconds.append(time.perf_counter() - start)
+
+        del model  # or the next build would hold two in memory
+        if time.perf_counter() >= end:
+            break
     sender.send("setup")
-    result = {"status": "ok", "build": median(builds), "solve": median(solves)}
-    if trace_memory:  # apart from the timings, which tracing would slow
+
+    memory = {}
+    if task.trace_memory:  # apart from the timings, which tracing would slow
         tracemalloc.start()
-        solve(build(workload), **options)
-        result |= {
-            "peak_bytes": tracemalloc.get_traced_memory()[1],
-            "input_bytes": size_of(workload),
-        }
-    return result | {"iterations": iterations, "states": len(value), "value": np.ravel(value)}
+        entrant.solve(entrant.build(workload), **options)
+        _, peak = tracemalloc.get_traced_memory()
+        memory = {"peak_bytes": peak, "input_bytes": size_of(workload)}
+    return {
+        "status": "ok",
+        "build": median(build_seconds),
+        "solve": median(solve_seconds),
+        **memory,
+        "iterations": iterations,
+        "states": len(value),
+        "value": np.ravel(value),
+    }
