@@ -15,7 +15,7 @@ from helpers import ROOT, shown, stored, unpack_release
 import gsovi
 from gsovi import examples
 from gsovi.paper.prose import listing
-from gsovi.paper.published import ERROR_TABLES, TITLES, published_settings
+from gsovi.paper.published import ERROR_TABLES, LABELS, TITLES, published_settings
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 FILL_IN = runpy.run_path(str(ROOT / "docs/fill_in.py"))
@@ -103,86 +103,224 @@ class TestExampleSweep:
         assert winners.tolist() == ["vi", "vi", "gsovi"]
 
 
-def measured_phrases():
-    """Each phrase of the README and the findings that holds a result, rebuilt from the results."""
-    yield f"All {sum(read(item).protocol.eq('published').sum() for item in ERROR_TABLES)} error"
-    curves = read("figure1_convergence").query("protocol == 'published'")
-    curves = curves.pivot(index="updates", columns="algorithm", values="error")[1:]
-    yield f"overtakes at update {(curves.vi < curves.gsovi).idxmax()}"
-    table1 = read("table1_smoothing").query("setting == 'N=35' and algorithm == 'gsovi'")["mean"]
-    yield "G-SOVI's {:.4f} at N = 35 is {:.4f}".format(*table1)
+# The numbers in docs/findings.md. Each function below is one finding: it rebuilds from the
+# committed results the phrases in which the page quotes them.
+FINDINGS = []
 
+
+def finding(phrases):
+    FINDINGS.append(phrases)
+    return phrases
+
+
+@finding
+def the_count_of_entries():
+    entries = pd.concat(read(table) for table in ERROR_TABLES).query("protocol == 'published'")
+    return [f"All {len(entries)} error"]
+
+
+@finding
+def value_iteration_overtakes_in_figure_1():
+    curves = read("figure1_convergence").query("protocol == 'published' and updates > 0")
+    errors = curves.pivot(index="updates", columns="algorithm", values="error")
+    ahead = errors[errors.vi < errors.gsovi]
+    return [f"overtakes at update {ahead.index.min()}"]
+
+
+@finding
+def the_reference_adds_to_the_error():
+    entry = read("table1_smoothing").query("setting == 'N=35' and algorithm == 'gsovi'")
+    error = entry.set_index("protocol")["mean"]
+    return [f"G-SOVI's {error.published:.4f} at N = 35 is {error.corrected:.4f}"]
+
+
+@finding
+def relaxation_saves_no_steps():
     steps = read("table2_relaxation_steps").set_index(["jacobian", "setting"]).steps
-    yield f"SOVI takes {steps['exact', 'w=1']:.2f} steps"
-    yield f"G-SOVI takes {steps['printed', 'w=w*']:.2f} with"
-    yield f"and {steps['exact', 'w=w*']:.2f} with the exact"
-    (saving,) = steps["exact", "w=1"] - steps[steps < steps["exact", "w=1"]]
-    yield f"The only saving is {saving:.2f} of a step"
+    sovi = steps["exact", "w=1"]
+    fewer = steps[steps < sovi]
+    assert len(fewer) == 1
+    return [
+        f"SOVI takes {sovi:.2f} steps",
+        f"G-SOVI takes {steps['printed', 'w=w*']:.2f} with",
+        f"and {steps['exact', 'w=w*']:.2f} with the exact",
+        f"The only saving is {sovi - fewer.item():.2f} of a step",
+    ]
 
-    jacobian = read("audit_jacobian").set_index("setting")
-    wide, second = jacobian.loc["N=20"], jacobian.loc["N=25"]
-    yield f"residual of 1e-12 within {jacobian.exact_steps.max()} steps"
-    yield f"{listing(jacobian.printed_unconverged)} of the 100 runs"
-    yield f"repels on {listing(jacobian.printed_repels[:3])} of"
-    yield f"{wide.printed_mean:.4f} ± {wide.printed_std:.4f}"
-    yield f"becomes {wide.exact_mean:.4f} ± {wide.exact_std:.4f}"
-    yield f"from {second.printed_mean:.4f} to {second.exact_mean:.4f}"
 
-    relaxation, sharp = (
-        read("audit_relaxation"),
-        read("audit_relaxation_large_N").set_index("N").error,
-    )
-    yield "{:.4f} for SOVI at N, {:.4f} for G-SOVI and {:.4f} for".format(*relaxation.error)
-    yield from (f"each in {steps:.1f} steps" for steps in relaxation.steps)
-    yield f"from {sharp[35]:.3f} at N = 35 to {sharp[1000]:.0e} at N = 1000"
+@finding
+def the_printed_jacobian_may_not_converge():
+    audit = read("audit_jacobian")
+    return [
+        f"residual of 1e-12 within {audit.exact_steps.max()} steps",
+        f"{listing(audit.printed_unconverged)} of the 100 runs",
+        f"repels on {listing(audit.printed_repels.head(3))} of",
+    ]
 
-    baseline, queue = (
-        read("audit_baseline"),
-        read("audit_baseline_queue").set_index("algorithm"),
-    )
-    optimal = baseline.groupby("algorithm").optimal.sum()
-    yield f"optimal on {optimal.vi} of the 40 MDPs, against {optimal.gsovi} for"
-    offset = baseline.query("algorithm == 'macqueen'").error.tolist()
-    yield f"{offset[0]:.0e} with 30 states and {offset[-1]:.0e} with 100"
-    tied, untied = queue.updates, queue.updates_from_rewards
-    yield f"needs {untied.macqueen:,} updates"
-    yield from (f"each do in {untied[name]}," for name in ("gsovi", "pi"))
-    yield f"they take {tied.gsovi} and {tied.pi}."
 
-    holds = read("audit_seeds").verdict.eq("holds").groupby(read("audit_seeds").protocol)
-    yield f"Of {holds.size().published} paired comparisons, {holds.sum().published} hold"
-    yield f"{holds.sum().corrected} under the corrected"
+@finding
+def the_exact_jacobian_changes_table_1():
+    audit = read("audit_jacobian").set_index("setting")
+    first_row = audit.loc["N=20"]
+    next_row = audit.loc["N=25"]
+    return [
+        f"{first_row.printed_mean:.4f} ± {first_row.printed_std:.4f}",
+        f"becomes {first_row.exact_mean:.4f} ± {first_row.exact_std:.4f}",
+        f"from {next_row.printed_mean:.4f} to {next_row.exact_mean:.4f}",
+    ]
+
+
+@finding
+def the_exact_jacobian_changes_table_5():
+    printed = read("audit_seeds_draws").set_index("start").gsovi["G-SOVI's draw"]
+    # No results file has this number. The notebook shows it, in G-SOVI's column, the last.
+    row = re.search(r"with the exact Jacobian \|.* (\S+) \|", shown(stored("table5_equal_time")))
+    exact = float(row[1])
+    return [f"its {printed:.3f} becomes {exact:.3f}"]
+
+
+@finding
+def relaxation_is_a_change_of_N():
+    audit = read("audit_relaxation").set_index("setting")
+    sovi = audit.error["SOVI at N"]
+    relaxed = audit.error["G-SOVI at (w, N)"]
+    sharper = audit.error["SOVI at w·N"]
+    return [
+        f"{sovi:.4f} for SOVI at N, {relaxed:.4f} for G-SOVI and {sharper:.4f} for",
+        *(f"each in {steps:.1f} steps" for steps in audit.steps),
+    ]
+
+
+@finding
+def a_large_N_removes_the_bias():
+    error = read("audit_relaxation_large_N").set_index("N").error
+    return [f"from {error[35]:.3f} at N = 35 to {error[1000]:.0e} at N = 1000"]
+
+
+@finding
+def value_iteration_is_off_by_a_constant():
+    audit = read("audit_baseline")
+    optimal = audit.groupby("algorithm").optimal.sum()
+    error = audit.query("algorithm == 'macqueen'").set_index("setting").error
+    return [
+        f"optimal on {optimal.vi} of the 40 MDPs, against {optimal.gsovi} for",
+        f"{error['states=30']:.0e} with 30 states and {error['states=100']:.0e} with 100",
+    ]
+
+
+@finding
+def newtons_method_wins_on_a_slow_queue():
+    queue = read("audit_baseline_queue").set_index("algorithm")
+    from_rewards = queue.updates_from_rewards
+    from_a_tie = queue.updates
+    return [
+        f"needs {from_rewards.macqueen:,} updates",
+        f"each do in {from_rewards.gsovi},",
+        f"each do in {from_rewards.pi},",
+        f"they take {from_a_tie.gsovi} and {from_a_tie.pi}.",
+    ]
+
+
+@finding
+def most_comparisons_hold_on_fresh_mdps():
+    comparisons = read("audit_seeds")
+    made = comparisons.protocol.value_counts()
+    held = comparisons.query("verdict == 'holds'").protocol.value_counts()
+    return [
+        f"Of {made.published} paired comparisons, {held.published} hold",
+        f"{held.corrected} under the corrected",
+    ]
+
+
+@finding
+def one_entry_depends_on_the_seeds():
     batches = read("audit_seeds_batches").query("protocol == 'published' and setting == 'N=20'")
-    yield listing(f"{mean:.3f} ± {std:.3f}" for mean, std in zip(batches["mean"], batches["std"]))
-    draws = read("audit_seeds_draws")
-    yield f"{draws.gsovi[2]:.3f} against {draws.sovi[1]:.3f}"
-    changed = shown(stored("table5_equal_time")).split("with the exact Jacobian |")[1].split("|")[2]
-    yield f"its {draws.gsovi[2]:.3f} becomes {float(changed):.3f}"
-    yield f"SOVI scores {draws.sovi[2]:.3f}"
+    entries = [f"{mean:.3f} ± {std:.3f}" for mean, std in zip(batches["mean"], batches["std"])]
+    return [listing(entries)]
 
-    results = read("compare").pivot(index="model", columns="method")
-    yield f"w\\* is 1 on {read('compare_w_star')['w*'].eq(1).sum()} of the {len(results)} models"
-    yield f"stalls at its bias on {results.outcome['SOVI'].eq('stalled').sum()} of"
-    assert results.outcome["policy iteration"].eq("arrived").all()
-    assert "to match it: on **9 of 9**" in shown(stored("compare"))
-    assert results.iterations["policy iteration"].max() < 25
-    assert results.iterations["value iteration"].min() > 100
-    assert (results.error["G-SOVI"] < 0.999 * results.error["SOVI"]).idxmax() == "paper"
 
-    race = read("table5_equal_time_race")
-    early = race[race.deadline.between(0.001, 0.002)].groupby("algorithm").error.mean()
-    yield f"the Newton methods {'lead' if early.sovi < early.vi else 'trail'} for the first few"
-    finish = race[race.deadline == race.groupby("states").deadline.transform("max")]
-    (winner,) = set(finish.algorithm[finish.groupby("states").error.idxmin()])
-    yield f"{'value iteration' if winner == 'vi' else winner} finishes with the least error"
+@finding
+def a_lead_in_table_5_comes_from_the_start():
+    errors = read("audit_seeds_draws").set_index("start")
+    from_gsovis = errors.loc["G-SOVI's draw"]
+    from_sovis = errors.loc["SOVI's draw"]
+    return [
+        f"{from_gsovis.gsovi:.3f} against {from_sovis.sovi:.3f}",
+        f"SOVI scores {from_gsovis.sovi:.3f}",
+    ]
+
+
+@finding
+def newtons_method_leads_early_in_a_race():
+    early = read("table5_equal_time_race").query("0.001 <= deadline <= 0.002")
+    error = early.groupby("algorithm").error.mean()
+    verb = "lead" if error.sovi < error.vi else "trail"
+    return [f"the Newton methods {verb} for the first few"]
+
+
+@finding
+def value_iteration_wins_the_race_at_every_size():
+    phrases = []
+    for _, race in read("table5_equal_time_race").groupby("states"):
+        finish = race[race.deadline == race.deadline.max()]
+        winner = finish.algorithm[finish.error.idxmin()]
+        phrases.append(f"{LABELS[winner]} finishes with the least error")
+    return phrases
+
+
+@finding
+def real_models_leave_no_room_to_relax():
+    w_star = read("compare_w_star")["w*"]
+    no_room = w_star[w_star == 1]
+    return [f"w\\* is 1 on {len(no_room)} of the {len(compared('SOVI'))} models"]
+
+
+@finding
+def sovi_stalls_at_its_bias():
+    stalled = compared("SOVI").query("outcome == 'stalled'")
+    return [f"stalls at its bias on {len(stalled)} of"]
+
+
+def compared(method):
+    """How one method did in `compare`, with a row for each model."""
+    return read("compare").set_index(["method", "model"]).loc[method]
+
+
+def findings_on_one_line():
+    return " ".join(text_of(ROOT / "docs/findings.md").split())
 
 
 @pytest.mark.committed
-def test_quoted_numbers_are_the_results():
-    findings = " ".join(text_of(ROOT / "docs/findings.md").split())
-    readme = FILL_IN["BLOCK"].sub("", text_of(ROOT / "README.md"))
-    rest = findings + re.sub(r"```.*?```|`.*?`|\(https.*?\)|Python 3\.11", "", readme, flags=re.S)
-    for phrase in measured_phrases():
-        assert phrase in findings
-        rest = rest.replace(phrase, "")
-    assert re.findall(r"\d\.\d+|\de-\d+", rest) == [], "these numbers are checked by nothing"
+class TestFindings:
+    @pytest.mark.parametrize("phrases", FINDINGS)
+    def test_the_page_quotes_the_results(self, phrases):
+        page = findings_on_one_line()
+        assert [phrase for phrase in phrases() if phrase not in page] == []
+
+    def test_every_decimal_there_and_in_the_readme_is_in_such_a_phrase(self):
+        readme = FILL_IN["BLOCK"].sub("", text_of(ROOT / "README.md"))
+        for no_result in (r"```.*?```", r"`.*?`", r"\(https.*?\)", r"Python 3\.11"):
+            readme = re.sub(no_result, "", readme, flags=re.S)
+
+        unchecked = findings_on_one_line() + readme
+        for phrases in FINDINGS:
+            for phrase in phrases():
+                unchecked = unchecked.replace(phrase, "")
+        decimals = re.findall(r"\d\.\d+|\de-\d+", unchecked)
+        assert decimals == [], "these numbers are checked by nothing"
+
+    def test_gsovi_ends_with_less_error_only_on_the_papers_model(self):
+        better = compared("G-SOVI").error < 0.999 * compared("SOVI").error  # by more than rounding
+        assert better.index[better].tolist() == ["paper"]
+
+    def test_sovi_needs_fewer_steps_than_value_iteration_on_every_model(self):
+        n_models = len(compared("SOVI"))
+        assert f"to match it: on **{n_models} of {n_models}**" in shown(stored("compare"))
+
+    def test_policy_iteration_arrives_on_every_model_in_under_25_steps(self):
+        runs = compared("policy iteration")
+        assert set(runs.outcome) == {"arrived"}
+        assert runs.iterations.max() < 25
+
+    def test_value_iteration_needs_over_100(self):
+        assert compared("value iteration").iterations.min() > 100
