@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from helpers import ROOT, source_of, stored
 
@@ -75,6 +76,12 @@ class TestANewModel:
 
 def test_no_two_workloads_share_a_name():
     assert len(WORKLOADS) == sum(len(model.sizes) for model in MODELS)
+
+
+def test_a_workload_that_has_been_raced_keeps_its_name():
+    """A second size would turn `maze` into `maze-100`, and the docs would no longer count it."""
+    raced = pd.read_csv(ROOT / "data/results/benchmark_summary.csv").workload
+    assert set(raced) <= set(WORKLOADS)
 
 
 @pytest.mark.parametrize("model", [m for m in MODELS if m.group == "real"], ids=lambda m: m.name)
