@@ -12,25 +12,31 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from gsovi.paper.files import PACKAGE
+from gsovi.paper.files import ROOT
 
 LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "pymdptoolbox", "papermill")
+GIT_FOLDER = ROOT / ".git"  # only a checkout of gsovi has it
+GIT_SECONDS = 30  # git answers at once unless its disk hangs, and a result must not wait for that
 
 
 @functools.cache
 def versions() -> dict[str, str]:
-    found = {name: metadata.version(name) for name in ("gsovi", *LIBRARIES)}
-    return {"python": platform.python_version(), **found}
+    """Of Python, gsovi and the libraries, by name."""
+    found = {"python": platform.python_version()}
+    for name in ("gsovi", *LIBRARIES):
+        found[name] = metadata.version(name)
+    return found
 
 
 def describe_run(seconds: float) -> dict[str, str]:
     """The facts of a run that ends now, each as text for a reader."""
+    version = versions()
     return {
-        "date": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        "gsovi": versions()["gsovi"],
+        "date": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        "gsovi": version["gsovi"],
         "commit": describe_commit(),
-        "Python": versions()["python"],
-        "libraries": ", ".join(f"{name} {versions()[name]}" for name in LIBRARIES),
+        "Python": version["python"],
+        "libraries": ", ".join(f"{name} {version[name]}" for name in LIBRARIES),
         "BLAS": _describe_blas(),
         "machine": describe_machine(),
         "seconds": f"{seconds:.1f}",
@@ -38,36 +44,46 @@ def describe_run(seconds: float) -> dict[str, str]:
 
 
 def describe_machine() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    processor = model[1] if model else platform.processor() or platform.machine()
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{_describe_processor()}, {os.cpu_count()} cores, {platform.system()}"
+
+
+def _describe_processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")  # on Linux, `platform` gives only the architecture
+    if cpuinfo.exists():
+        model = re.search(r"model name\s*: (.*)", cpuinfo.read_text())
+        if model:
+            return model[1]
+    return platform.processor() or platform.machine()
 
 
 def describe_commit() -> str:
     """gsovi's own commit, never that of a user's repository which happens to hold the package."""
-    if not (PACKAGE.parent / ".git").exists() or (PACKAGE / "bundled").exists():
-        origin = json.loads(metadata.distribution("gsovi").read_text("direct_url.json") or "{}")
-        return origin.get("vcs_info", {}).get("commit_id", "unknown (not installed from git)")
+    if not GIT_FOLDER.exists():
+        # pip records here where it took a package from (PEP 610).
+        origin = metadata.distribution("gsovi").read_text("direct_url.json") or "{}"
+        repository = json.loads(origin).get("vcs_info", {})
+        return repository.get("commit_id", "unknown (not installed from git)")
     try:
-        modified = _git("status", "--porcelain", "--untracked-files=no")
-        return f"{_git('rev-parse', 'HEAD')} ({'modified' if modified else 'clean'} tree)"
+        changes = _git("status", "--porcelain", "--untracked-files=no")
+        commit = _git("rev-parse", "HEAD")
     except (OSError, subprocess.SubprocessError):
         return "unknown (git did not answer)"
+    state = "modified" if changes else "clean"
+    return f"{commit} ({state} tree)"
 
 
 def _git(*arguments: str) -> str:
-    command = ["git", "--no-optional-locks", f"--git-dir={PACKAGE.parent / '.git'}", *arguments]
-    done = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, check=True, timeout=30)
+    command = ["git", "--no-optional-locks", f"--git-dir={GIT_FOLDER}", *arguments]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, check=True, timeout=GIT_SECONDS)
     return done.stdout.decode(errors="replace").strip()
 
 
 def _describe_blas() -> str:
-    found = {
-        " ".join(
-            str(pool[key]) for key in ("internal_api", "version", "architecture") if key in pool
-        )
-        for pool in threadpool_info()
-        if pool["user_api"] == "blas"
-    }
+    """The linear algebra libraries that are loaded. NumPy and SciPy may each bring their own."""
+    facts = ("internal_api", "version", "architecture")
+    found = set()
+    for library in threadpool_info():
+        if library["user_api"] == "blas":
+            words = [str(library[fact]) for fact in facts if fact in library]
+            found.add(" ".join(words))
     return ", ".join(sorted(found)) or "unknown"
