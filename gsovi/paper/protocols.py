@@ -1,4 +1,18 @@
-"""The two ways to run an experiment: as its numbers were made, and as we read its text."""
+"""The two ways to run an experiment: as the paper's numbers were made, and as we read its text.
+
+An *algorithm* is "vi" (value iteration), "sovi" or "gsovi". It is an endless iterator of its
+*iterates* Q₀, Q₁, …, and an *update* takes it from one to the next. An update of value iteration
+is also called a *sweep*. Two numbers say how good an iterate Q is:
+
+- its *error* is the distance from its row maxima to the *reference*, which is the optimal value
+  V* or an estimate of it;
+- its *residual* is ‖Q - UQ‖, which is 0 at the algorithm's own fixed point. Smoothing moves that
+  point, so an error remains when the residual has gone.
+
+A *protocol* settles the choices that the paper's text leaves open, such as the reference. A *trial*
+is one random MDP under one protocol, and an entry of a table is a mean error over trials.
+notebooks/protocol.ipynb does all this in plain NumPy. `w` and `N` are as in `gsovi.operators`.
+"""
 
 import functools
 import math
@@ -7,7 +21,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
@@ -21,20 +34,21 @@ from gsovi.paper.random_mdps import Problem, random_problem
 
 CONVERGED = 1e-6  # a run counts as converged once its residual is this small
 AT_REST = 1e-14  # an update that moves each Q-value by less than this share of it is rounding alone
-LOOK_SPACING = 8  # a look for rest costs a sweep, so the next waits an eighth of the run so far
+CHECK_SPACING = 8  # a check for rest costs a sweep, so the next waits an eighth of the run so far
 
 
 @dataclass(frozen=True)
 class Protocol:
-    """The four choices in which the protocols differ. See notebooks/protocol.ipynb."""
+    """The four choices in which the protocols differ."""
 
     name: str
-    exact_reference: bool
-    skips_last_update: bool
-    shared_start: bool
-    jacobian: Jacobian
+    exact_reference: bool  # V* itself, rather than some sweeps of value iteration from zero
+    skips_last_update: bool  # "n iterations" means n - 1 updates
+    shared_start: bool  # all algorithms start from one random Q₀, rather than each from its own
+    jacobian: Jacobian  # "printed" is Algorithm 1's matrix, and "exact" is the derivative of U
 
 
+# What the authors' code did. Only this one is compared with the paper's digits.
 PUBLISHED = Protocol(
     "published",
     exact_reference=False,
@@ -42,6 +56,7 @@ PUBLISHED = Protocol(
     shared_start=False,
     jacobian="printed",
 )
+# Our reading of the paper's text.
 CORRECTED = Protocol(
     "corrected",
     exact_reference=True,
@@ -50,6 +65,7 @@ CORRECTED = Protocol(
     jacobian="exact",
 )
 PROTOCOLS = (PUBLISHED, CORRECTED)
+# The published protocol with one choice corrected at a time, to show which of them matters.
 SINGLE_CHANGES = (
     replace(PUBLISHED, name="the exact reference", exact_reference=True),
     replace(PUBLISHED, name="the last update", skips_last_update=False),
@@ -64,15 +80,19 @@ def after(updates: int, iterates: Iterator[Array]) -> Array:
 
 
 def outcome(updates: int, iterates: Iterator[Array]) -> Array:
-    """What `after` gives, to rounding level, without the updates that follow coming to rest."""
+    """What `after` gives, to rounding level, but sooner.
+
+    It stops once the iterates are at rest: when an update changes them only by rounding.
+    """
     q = next(iterates)
-    next_look = 0
+    next_check = 0
     for n in range(updates):
-        previous, q = q, next(iterates)
-        if n == next_look:
+        previous = q
+        q = next(iterates)
+        if n == next_check:
             if np.allclose(q, previous, rtol=AT_REST, atol=0):
                 break
-            next_look += 1 + n // LOOK_SPACING
+            next_check += 1 + n // CHECK_SPACING
     return q
 
 
@@ -90,8 +110,10 @@ def steps_to_converge(
     mdp: gsovi.MDP, iterates: Iterator[Array], w: float, N: float, most: int
 ) -> float:
     """The updates that take the residual down to CONVERGED, or NaN if `most` are too few."""
-    residuals = (residual(mdp, q, w, N) for q in islice(iterates, most + 1))
-    return next((n for n, left in enumerate(residuals) if left <= CONVERGED), math.nan)
+    for updates, q in enumerate(islice(iterates, most + 1)):
+        if residual(mdp, q, w, N) <= CONVERGED:
+            return updates
+    return math.nan
 
 
 def exact_value(mdp: gsovi.MDP) -> Array:
@@ -104,28 +126,40 @@ def exact_value(mdp: gsovi.MDP) -> Array:
 
 def policy_loss(mdp: gsovi.MDP, q: Array, v_star: Array) -> float:
     """The most that is lost, from any state, by taking the actions that look best in q."""
-    greedy = np.where(np.isfinite(mdp.rewards), q, -np.inf).argmax(axis=1)
-    M = stored_form(mdp).mix_table(mdp.discount * (np.arange(mdp.n_actions) == greedy[:, None]))
-    return distance(v_star, solve_shifted(M, mdp.rewards[np.arange(len(q)), greedy]))
+    available = np.isfinite(mdp.rewards)
+    policy = np.where(available, q, -np.inf).argmax(axis=1)
+    chosen = np.arange(mdp.n_actions) == policy[:, None]  # (S, A), true once in each row
+    # The policy's value solves v = r + γPv, where r and P are those of its actions.
+    r = mdp.rewards[chosen]
+    discounted_P = stored_form(mdp).mix_table(np.where(chosen, mdp.discount, 0.0))
+    return distance(v_star, solve_shifted(discounted_P, r))
 
 
-@functools.lru_cache(maxsize=2)  # the trials of one MDP follow each other
-def _reference(mdp: gsovi.MDP, sweeps: int | None) -> Array:
-    if sweeps is None:
-        return exact_value(mdp)
-    return outcome(sweeps, gsovi.value_iteration(mdp, np.zeros(mdp.rewards.shape))).max(axis=1)
+# The trials of one MDP follow each other, so these two need only remember their last answer.
+@functools.lru_cache(maxsize=1)
+def _optimal_value(mdp: gsovi.MDP) -> Array:
+    return exact_value(mdp)
+
+
+@functools.lru_cache(maxsize=1)
+def _value_after_sweeps(mdp: gsovi.MDP, sweeps: int) -> Array:
+    iterates = gsovi.value_iteration(mdp, np.zeros(mdp.rewards.shape))
+    return outcome(sweeps, iterates).max(axis=1)
 
 
 class Trial:
-    """One MDP under one protocol. `sweeps` makes the reference, unless that is exact."""
+    """MDP number k under one protocol. `sweeps` makes the reference, unless that is exact."""
 
     def __init__(
         self, k: int, problem: Problem, protocol: Protocol, sweeps: int | None = None
     ) -> None:
-        self.k, self.protocol, self.sweeps = k, protocol, sweeps
-        self.mdp, self.draws = problem
+        self.k = k
+        self.protocol = protocol
+        self.sweeps = sweeps
+        self.mdp = problem.mdp
+        self.draws = problem.draws  # a random Q₀ for each algorithm
         self.w_star = gsovi.optimal_relaxation(self.mdp)
-        self.v_star = _reference(self.mdp, None).copy()
+        self.v_star = _optimal_value(self.mdp).copy()
 
     @functools.cached_property
     def reference(self) -> Array:
@@ -137,19 +171,22 @@ class Trial:
                 f"the protocol {self.protocol.name!r} measures errors from sweeps of value "
                 "iteration: set the parameter reference_sweeps, or give Trial its sweeps"
             )
-        return _reference(self.mdp, self.sweeps).copy()
+        return _value_after_sweeps(self.mdp, self.sweeps).copy()
 
     def start(self, algorithm: str) -> Array:
+        """The algorithm's Q₀. A shared start is the one drawn for value iteration."""
         return self.draws["vi" if self.protocol.shared_start else algorithm]
 
     def relaxation(self, w: float | str) -> float:
-        """The number that a parameter `w` stands for on this MDP."""
+        """The number that a parameter `w` stands for: the text "w*" means this MDP's own w*."""
         return self.w_star if w == "w*" else float(w)
 
     def capped(self, w: float | str) -> float:
+        """That number, lowered to w* if it is larger."""
         return min(self.relaxation(w), self.w_star)
 
     def allows(self, w: float | str) -> bool:
+        """Is it at most w*, as the paper's theorems require?"""
         return self.relaxation(w) <= self.w_star
 
     def error(self, q: Array) -> float:
@@ -158,30 +195,37 @@ class Trial:
 
     def run(
         self, setting: str, algorithm: str, iterations: int, N: float = math.inf, w: float | str = 1
-    ) -> dict[str, Any]:
-        """One entry of a table, on this MDP. Its error is NaN if w exceeds w*."""
-        row = {
+    ) -> dict[str, str | float]:
+        """Run one algorithm, and return a row of results. Its error is NaN if w exceeds w*.
+
+        `setting` only labels the row, as in "N=20".
+        """
+        allowed = self.allows(w)
+        row: dict[str, str | float] = {
             "protocol": self.protocol.name,
             "setting": setting,
             "algorithm": algorithm,
             "mdp": self.k,
-            "reference_gap": distance(self.reference, self.v_star),
+            "reference_gap": distance(self.reference, self.v_star),  # the reference's own error
             "w_star": self.w_star,
-            "allowed": self.allows(w),
+            "allowed": allowed,
         }
-        if not self.allows(w):
+        if not allowed:
             return row | {"error": math.nan, "residual": math.nan}
-        mdp, q0, w = self.mdp, self.start(algorithm), self.relaxation(w)
+        mdp = self.mdp
+        q0 = self.start(algorithm)
+        w = self.relaxation(w)
         if algorithm == "vi":
             iterates = gsovi.value_iteration(mdp, q0)
         else:
             iterates = gsovi.second_order_value_iteration(mdp, q0, N, w, self.protocol.jacobian)
-        q = outcome(iterations - self.protocol.skips_last_update, iterates)
+        updates = iterations - 1 if self.protocol.skips_last_update else iterations
+        q = outcome(updates, iterates)
         return row | {"error": self.error(q), "residual": residual(mdp, q, w, N)}
 
 
 def problems(p: SimpleNamespace, n_states: int | None = None) -> Iterator[tuple[int, Problem]]:
-    """The numbered MDPs that a notebook's parameters `p` ask for."""
+    """The numbered MDPs that a notebook's parameters `p` ask for, or those with `n_states`."""
     for k in range(p.first_mdp, p.first_mdp + p.n_mdps):
         yield k, random_problem(k, n_states or p.n_states, p.n_actions, p.discount, p.low)
 
@@ -190,6 +234,7 @@ def trials(
     p: SimpleNamespace, n_states: int | None = None, protocols: tuple[Protocol, ...] = PROTOCOLS
 ) -> Iterator[Trial]:
     """Each of those MDPs under each protocol."""
+    sweeps = getattr(p, "reference_sweeps", None)  # a notebook with exact references has none
     for k, problem in problems(p, n_states):
         for protocol in protocols:
-            yield Trial(k, problem, protocol, getattr(p, "reference_sweeps", None))
+            yield Trial(k, problem, protocol, sweeps)
