@@ -5,7 +5,6 @@ import contextlib
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from gsovi.paper.files import InputError
 
@@ -22,12 +21,12 @@ class Computed:
         return self.code
 
 
-def read_cell(source: str) -> dict[str, Any]:
+def read_cell(source: str) -> dict[str, object]:
     """Each name that the cell assigns, with its last value."""
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     for statement in _statements(source):
         code = ast.unparse(statement)
-        value: Any = Computed(code)
+        value: object = Computed(code)
         if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
             targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
             if all(isinstance(target, ast.Name) for target in targets):
@@ -38,7 +37,7 @@ def read_cell(source: str) -> dict[str, Any]:
     return values
 
 
-def with_values(source: str, values: dict[str, Any]) -> str:
+def with_values(source: str, values: dict[str, object]) -> str:
     """A cell that sets `values`, whatever `source` says about them. It stays, as a comment."""
     others = []
     with contextlib.suppress(InputError):

@@ -1,10 +1,12 @@
 """Reading a parameter that has no rule of its own. Its default says what kind of value it takes."""
 
 import re
-from typing import Any
+from typing import TypeAlias
 
 from gsovi.paper.files import InputError
 from gsovi.paper.parameters import COMMA_ADVICE, NUMBER
+
+Typed: TypeAlias = "str | list[Typed]"  # a value as the user typed it
 
 BOOLEANS = {"true": True, "false": False}
 SWITCHES = BOOLEANS | {"yes": True, "no": False, "on": True, "off": False}
@@ -14,7 +16,7 @@ class Quoted(str):
     """Text that stood in quotes, and so is text even if it looks like something else."""
 
 
-def read_like(name: str, default: Any, typed: Any) -> Any:
+def read_like(name: str, default: object, typed: Typed) -> object:
     """`typed`, which is text or a list of such, as the kind of value that `default` is."""
     if isinstance(default, list):
         alike = len({_kind(item) for item in default}) == 1
@@ -39,12 +41,12 @@ def read_like(name: str, default: Any, typed: Any) -> Any:
     return None if word in ("null", "~") else typed
 
 
-def _kind(value: Any) -> str:
+def _kind(value: object) -> str:
     kinds = {bool: "true or false", int: "a number", float: "a number", str: "text", list: "a list"}
     return kinds.get(type(value), "")
 
 
-def _number(word: str, default: Any) -> float | None:
+def _number(word: str, default: object) -> float | None:
     if re.fullmatch(r"[+-]?\d{1,300}", word, re.ASCII):
         return float(word) if isinstance(default, float) else int(word)
     if re.fullmatch(r"[+-]?\.?inf", word):
