@@ -11,7 +11,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,11 +19,16 @@ from tqdm import tqdm
 from gsovi.batch.job import Job, Outcome, execute, stop
 from gsovi.paper.files import InputError, write_files
 
-CONNECT_SECONDS = 5
+CONNECT_SECONDS = 5  # a scheduler that is up answers well within this
+REDRAW_SECONDS = 1  # the progress bar shows the time in whole seconds
+LABELS_WIDTH = 60  # characters for the running jobs' labels, so that the bar stays on one line
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, where the system can tell; otherwise all of them."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def prepare_folder(folder: Path) -> None:
@@ -50,42 +54,52 @@ def describe_failure(folder: Path, job: Job, outcome: Outcome) -> str:
 def progress_bar(total: int, done: int = 0) -> tqdm:
     """It counts everywhere, but is drawn only on a terminal."""
     layout = "{n_fmt}/{total_fmt} |{bar:24}| {elapsed} elapsed, {remaining} left  {desc}"
-    screen = sys.stderr if sys.stderr.isatty() and done < total else io.StringIO()
+    is_drawn = sys.stderr.isatty() and done < total
+    screen = sys.stderr if is_drawn else io.StringIO()
     return tqdm(total=total, initial=done, bar_format=layout, smoothing=0, leave=False, file=screen)
 
 
 class Pool(NamedTuple):
     executor: Executor
     batch: str  # names these jobs, so that they can be stopped
-    at_once: int
+    at_once: int  # the most jobs that may be running
 
     def run(self, jobs: list[Job], bar: tqdm, finished: Callable[[Job, Outcome], Outcome]) -> None:
-        """Run the jobs, and pass each outcome to `finished`, which has the last word on it."""
+        """Run the jobs, and pass each outcome to `finished`, which returns the one to report."""
         waiting = deque(jobs)
         running: dict[Future[Outcome], Job] = {}
         while waiting or running:
             while waiting and len(running) < self.at_once:
                 job = waiting.popleft()
-                running[_submit(self.executor, job, self.batch)] = job
-            bar.set_description_str(", ".join(job.label for job in running.values())[:60])
-            for future in wait(running, timeout=1, return_when="FIRST_COMPLETED").done:
+                future = _submit(self.executor, job, self.batch)
+                running[future] = job
+            labels = ", ".join(job.label for job in running.values())
+            bar.set_description_str(labels[:LABELS_WIDTH])
+            for future in wait(running, REDRAW_SECONDS, return_when="FIRST_COMPLETED").done:
                 job = running.pop(future)
                 outcome = finished(job, _outcome(future))
                 bar.update()
-                state = f"{'FAILED' if outcome.error else 'done'} in {outcome.seconds:.0f} s"
-                bar.write(f"[{bar.n}/{bar.total}] {job.label}: {state}", sys.stderr)
+                state = "FAILED" if outcome.error else "done"
+                report = f"{job.label}: {state} in {outcome.seconds:.0f} s"
+                bar.write(f"[{bar.n}/{bar.total}] {report}", sys.stderr)
 
 
 @contextmanager
 def open_pool(at_once: int | None, scheduler: str | None = None) -> Iterator[Pool]:
     """Leaving the context, for whatever reason, ends the jobs that are still running."""
     batch = uuid.uuid4().hex
-    at_once = at_once or (sys.maxsize if scheduler else cores())
-    with _cluster(scheduler, batch) if scheduler else _local(at_once, batch) as executor:
-        yield Pool(executor, batch, at_once)
+    if scheduler:
+        at_once = at_once or sys.maxsize  # the scheduler keeps its own queue
+        workers = _cluster(scheduler, batch)
+    else:
+        at_once = at_once or cores()
+        workers = _local(at_once, batch)
+    with workers as executor:
+        yield Pool(executor=executor, batch=batch, at_once=at_once)
 
 
 def _submit(executor: Executor, job: Job, batch: str) -> Future[Outcome]:
+    """A job that cannot be started fails like any other, through its future."""
     try:
         return executor.submit(execute, job, batch)
     except Exception as error:  # such as a scheduler that has gone
@@ -100,7 +114,7 @@ def _outcome(future: Future[Outcome]) -> Outcome:
     except Exception as error:  # the run's failure, not the batch's
         cause = f"{type(error).__name__} {error}".strip()
         return Outcome(
-            f"the run was lost: {cause}. A cluster needs your versions of gsovi and Dask"
+            error=f"the run was lost: {cause}. A cluster needs your versions of gsovi and Dask"
         )
 
 
@@ -121,9 +135,10 @@ def _cluster(address: str, batch: str) -> Iterator[Executor]:
         raise InputError(
             "--scheduler needs the extra gsovi[dask]. To add it: pip install distributed"
         ) from None
-    warnings.filterwarnings("ignore", "(?s).*(Mismatched versions|large graph)")  # ours to handle
+    # We check the versions that matter ourselves, and a job with its files is meant to be large.
+    warnings.filterwarnings("ignore", "(?s).*(Mismatched versions|large graph)")
     try:
-        asyncio.run(asyncio.wait_for(_knock(address), CONNECT_SECONDS))
+        asyncio.run(asyncio.wait_for(_try_connecting(address), CONNECT_SECONDS))
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         cause = str(error) or f"no answer within {CONNECT_SECONDS} seconds"
@@ -140,17 +155,24 @@ def _cluster(address: str, batch: str) -> Iterator[Executor]:
 
 
 def _require_same_dask(found: Any) -> None:
-    """Another version would lose every run with no word of why."""
+    """Another version would lose every run with no word of why.
+
+    `found` is what Dask's `get_versions` gives, which it types as a dictionary or a coroutine.
+    """
     machines = {"the scheduler": found["scheduler"]}
-    machines |= {f"the worker {address}": worker for address, worker in found["workers"].items()}
-    for (machine, theirs), name in product(machines.items(), ("distributed", "dask")):
-        if (there := theirs["packages"].get(name)) != (here := found["client"]["packages"][name]):
-            raise InputError(
-                f"Dask's versions differ: {machine} has {name} {there}, and you have {here}"
-            )
+    for address, worker in found["workers"].items():
+        machines[f"the worker {address}"] = worker
+    for machine, theirs in machines.items():
+        for name in ("distributed", "dask"):
+            here = found["client"]["packages"][name]
+            there = theirs["packages"].get(name)
+            if there != here:
+                raise InputError(
+                    f"Dask's versions differ: {machine} has {name} {there}, and you have {here}"
+                )
 
 
-async def _knock(address: str) -> None:
+async def _try_connecting(address: str) -> None:
     """A Client waits for ever on a port that accepts but never answers, so try it first."""
     from distributed import Security
     from distributed.comm import connect
