@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -14,26 +15,31 @@ import psutil
 import pytest
 
 from gsovi.batch.job import Job, execute
+from gsovi.paper.files import PACKAGE, PUBLISHED_DATA
 
-# On MDP 13 it fails after writing its results, and on MDP 14 it dies. On MDPs from 100 it waits
-# while the file `hold` exists.
-TOY = """
+# The toy multiplies its two parameters, and leaves a file in started/ that names its process.
+# Three values of first_mdp make it misbehave.
+RAISES = 13  # after it has written its results
+DIES = 14
+WAITS = 100  # for as long as the file `hold` exists
+TOY = f"""
 import os, pathlib, time
 home = pathlib.Path(os.environ["TOY_HOME"])
-(home / "started" / f"{first_mdp}-{os.getpid()}").touch()
-while first_mdp >= 100 and (home / "hold").exists():
+(home / "started" / f"{{first_mdp}}-{{os.getpid()}}").touch()
+while first_mdp == {WAITS} and (home / "hold").exists():
     time.sleep(0.05)
-if first_mdp == 14:
+if first_mdp == {DIES}:
     os._exit(1)
 results = pathlib.Path(output_dir, "data/results")
 results.mkdir(parents=True)
 threads = os.environ["OPENBLAS_NUM_THREADS"]
-(results / "toy.csv").write_text(f"product,threads\\n{first_mdp * discount},{threads}\\n")
-(results / "toy.json").write_text("{}")
-if first_mdp == 13:
+(results / "toy.csv").write_text(f"product,threads\\n{{first_mdp * discount}},{{threads}}\\n")
+(results / "toy.json").write_text("{{}}")
+if first_mdp == {RAISES}:
     raise ArithmeticError("unlucky")
 """
-WITH_TOYS = """
+# The `gsovi` command, with two toys in place of the real notebooks.
+COMMAND = """
 import os, pathlib, signal, sys
 from gsovi import cli
 from gsovi.batch import catalog
@@ -59,171 +65,251 @@ def alive(pid):
 
 
 class Toys:
-    def __init__(self, home):
-        self.home, self.out = home, home / 'l\'été "{out}" $x'
-        (home / "started").mkdir()
-        self.write("toy", TOY)
-        self.write("broken", "1 / 0")
+    """Runs the command on the toy notebooks, in the folder `home`."""
 
-    def write(self, name, code):
-        parameters = "first_mdp = 0\ndiscount = 0.5\noutput_dir = 'output'"
-        cells = [nbformat.v4.new_code_cell(source) for source in (parameters, code, "last = 1")]
-        cells[0].metadata.tags = ["parameters"]
+    def __init__(self, home):
+        self.home = home
+        self.out = home / 'l\'été "{out}" $x'  # a name that careless quoting would break
+        self.hold = home / "hold"
+        (home / "started").mkdir()
+        self.write_notebook("toy", TOY)
+        self.write_notebook("broken", "1 / 0")
+
+    def write_notebook(self, name, code):
+        parameters = nbformat.v4.new_code_cell(
+            "first_mdp = 0\ndiscount = 0.5\noutput_dir = 'output'",
+            metadata={"tags": ["parameters"]},
+        )
+        never_reached_on_failure = nbformat.v4.new_code_cell("last = 1")
+        cells = [parameters, nbformat.v4.new_code_cell(code), never_reached_on_failure]
         nbformat.write(nbformat.v4.new_notebook(cells=cells), self.home / f"{name}.ipynb")
 
     def start(self, *arguments):
-        command = [sys.executable, "-c", WITH_TOYS, *arguments, "--out", self.out]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        return subprocess.Popen(command, start_new_session=True, **pipes)
+        return subprocess.Popen(
+            [sys.executable, "-c", COMMAND, *arguments, "--out", self.out],
+            cwd=self.home,
+            env=os.environ | {"TOY_HOME": str(self.home)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
 
-    def start_sweep(self, values, *options, fixed=""):
-        text = f"notebook: toy\nparameters: {{{fixed}}}\ngrid:\n  first_mdp: {values}"
+    def start_sweep(self, mdps, *options, parameters=""):
+        text = f"notebook: toy\nparameters:\n  {parameters}\ngrid:\n  first_mdp: {mdps}"
         (self.home / "grid.yaml").write_text(text)
         return self.start("sweep", self.home / "grid.yaml", *options)
 
     def finish(self, process, status=0):
-        text = process.communicate(timeout=120)[0]
-        assert process.returncode == status and "Traceback" not in text, text
-        return text
+        """Waits for the command to end with this status, and returns all that it printed."""
+        printed, _ = process.communicate(timeout=120)
+        assert process.returncode == status, printed
+        assert "Traceback" not in printed, printed
+        return printed
 
-    def sweep(self, values, *options, status=0, fixed=""):
-        return self.finish(self.start_sweep(values, *options, fixed=fixed), status)
+    def reproduce(self, *arguments, status=0):
+        return self.finish(self.start("reproduce", *arguments), status)
+
+    def sweep(self, mdps, *options, parameters="", status=0):
+        return self.finish(self.start_sweep(mdps, *options, parameters=parameters), status)
 
     def kernels(self, mdp):
-        """The process of each kernel that has started on this MDP."""
-        return [int(path.name.split("-")[1]) for path in self.home.glob(f"started/{mdp}-*")]
+        """The process id of each kernel that has started on this MDP."""
+        marks = self.home.glob(f"started/{mdp}-*")
+        return [int(mark.name.removeprefix(f"{mdp}-")) for mark in marks]
+
+    def wait_for_kernel(self, mdp):
+        wait_until(lambda: self.kernels(mdp))
+        return self.kernels(mdp)[0]
 
     def table(self, name="results"):
         return pd.read_csv(self.out / f"{name}.csv")
 
+    def first_run_folder(self):
+        return self.out / self.table("runs").folder[0]
+
+    def notebooks_and_results(self):
+        paths = [*self.out.glob("notebooks/*"), *self.out.glob("data/results/*")]
+        return {path.name: path.read_bytes() for path in paths}
+
 
 @pytest.fixture
 def toys(tmp_path, monkeypatch):
-    monkeypatch.setenv("TOY_HOME", str(tmp_path))
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")  # which each run must lower to 1
     return Toys(tmp_path)
 
 
 @pytest.mark.slow
 class TestOnThisMachine:
     def test_a_failed_notebook_is_named_and_the_others_finish(self, toys):
-        text = toys.finish(toys.start("reproduce", "--jobs", "1"), status=1)
-        assert "FAILED: broken: cell In [2] (1 / 0): ZeroDivisionError: division by zero" in text
+        printed = toys.reproduce("--jobs", "1", status=1)
+
+        assert "FAILED: broken: cell In [2] (1 / 0): ZeroDivisionError: division by zero" in printed
         assert (toys.out / "notebooks/broken.failed.ipynb").exists()
-        assert (toys.out / "data/results/toy.csv").exists()
         assert "broken failed" in (toys.out / "report.html").read_text(encoding="utf-8")
-        assert text.endswith("report.html\n") and "[2/2] toy: done" in text and "|" not in text
+        assert "[2/2] toy: done" in printed
+        assert (toys.out / "data/results/toy.csv").exists()
+        assert printed.endswith("report.html\n")
+        assert "|" not in printed  # the progress bar is only for a terminal
 
     def test_a_failure_adds_only_its_notebook_and_an_equal_run_restores_the_folder(self, toys):
-        def run(mdp, status=0):
-            toys.finish(toys.start("reproduce", "toy", "-p", "first_mdp", mdp), status)
-            files = [*toys.out.glob("notebooks/*"), *toys.out.glob("data/results/*")]
-            return {path.name: path.read_bytes() for path in files}
+        toys.reproduce("toy", "-p", "first_mdp", "3")
+        at_first = toys.notebooks_and_results()
 
-        first, failed = run("3"), run("13", status=1)
-        assert b"unlucky" in failed.pop("toy.failed.ipynb") and failed == first
-        assert run("3") == first
+        toys.reproduce("toy", "-p", "first_mdp", str(RAISES), status=1)
+        after_failure = toys.notebooks_and_results()
+        failed_notebook = after_failure.pop("toy.failed.ipynb")
+        assert b"unlucky" in failed_notebook
+        assert after_failure == at_first
+
+        toys.reproduce("toy", "-p", "first_mdp", "3")
+        assert toys.notebooks_and_results() == at_first
 
     def test_a_sweep_runs_only_what_is_new(self, toys):
         toys.sweep([4, 2], "--jobs", "2")
-        assert "1 computed, 2 reused" in toys.sweep([4, 6, 2], "--jobs", "1")
+        printed = toys.sweep([4, 6, 2], "--jobs", "1")
+
+        assert "1 computed, 2 reused" in printed
         expected = {"first_mdp": [4, 6, 2], "product": [2, 3, 1], "threads": [1, 1, 1]}
         assert toys.table().to_dict("list") == expected
-        assert [len(toys.kernels(k)) for k in (2, 4, 6)] == [1, 1, 1]
-        folder = toys.out / toys.table("runs").folder[0]
-        record = json.loads((folder / "run.json").read_text())
-        assert record["parameters"] == {"first_mdp": 4, "discount": 0.5}
-        assert "numpy" in record["versions"] and (folder / "notebooks/toy.ipynb").exists()
-        written = [(folder / name).stat().st_mtime_ns for name in record["files"]]
-        assert max(written) <= (folder / "run.json").stat().st_mtime_ns
-
-    def test_nothing_stale_or_damaged_is_reused(self, toys, monkeypatch):
-        toys.sweep([2])
-        (toys.out / toys.table("runs").folder[0] / "data/results/toy.csv").write_text("product\n")
-        assert "1 computed" in toys.sweep([2])
-        assert "1 computed" in toys.sweep([2], fixed="discount: 0.25")
-        assert toys.table()["product"].tolist() == [0.5]
-        toys.write("toy", TOY + "# changed")
-        assert "1 computed" in toys.sweep([2])
-        with_new_code = f"import gsovi.batch.job as job; job.PACKAGE /= 'paper'{WITH_TOYS}"
-        monkeypatch.setitem(globals(), "WITH_TOYS", with_new_code)
-        assert "1 computed" in toys.sweep([2])
-
-    def test_another_numpy_or_scipy_makes_a_new_run(self, toys, monkeypatch):
-        monkeypatch.setenv("PYTHONPATH", str(toys.home), prepend=os.pathsep)
-        toys.sweep([2])
-        for library in ("numpy", "scipy"):  # a record earlier on the path hides the true version
-            (record := toys.home / f"{library}-99.dist-info").mkdir()
-            (record / "METADATA").write_text(f"Name: {library}\nVersion: 99\n")
-            assert "1 computed" in toys.sweep([2])
-
-    def test_a_run_whose_files_cannot_be_stored_has_no_record(self, toys):
-        toys.sweep([2])
-        folder = toys.out / toys.table("runs").folder[0]
-        (table := folder / "data/results/toy.csv").unlink()
-        table.mkdir()
-        toys.sweep([2], status=2)
-        assert list(folder.rglob("*.json")) == []
+        for mdp in (2, 4, 6):
+            assert len(toys.kernels(mdp)) == 1
 
     def test_a_failed_run_does_not_stop_the_others(self, toys):
-        text = toys.sweep([13, 14, 2], status=1)
-        assert "FAILED: toy first_mdp=13: cell In [3]" in text and "unlucky" in text
-        assert (
-            "FAILED: toy first_mdp=14: cell In [3] (import os, pathlib, time): the kernel died"
-            in text
-        )
-        assert "toy.failed.ipynb" in text
+        printed = toys.sweep([RAISES, DIES, 2], status=1)
+
+        cell = "cell In [3] (import os, pathlib, time)"
+        assert f"FAILED: toy first_mdp={RAISES}: {cell}: ArithmeticError: unlucky" in printed
+        assert f"FAILED: toy first_mdp={DIES}: {cell}: the kernel died" in printed
+        assert "toy.failed.ipynb" in printed
         assert toys.table().first_mdp.tolist() == [2]
         assert toys.table("runs").status.tolist() == ["failed", "failed", "done"]
-        kept = (toys.out / toys.table("runs").folder[0]).rglob("*.*")
+        kept = toys.first_run_folder().rglob("*.*")
         assert [path.name for path in kept] == ["toy.failed.ipynb"]
 
     @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
     def test_a_stopped_sweep_leaves_no_kernel_and_resumes(self, toys, how, status):
-        (toys.home / "hold").touch()
-        process = toys.start_sweep([2, 100, 4], "--jobs", "1")
-        wait_until(lambda: toys.kernels(100))
+        toys.hold.touch()
+        process = toys.start_sweep([2, WAITS, 4], "--jobs", "1")
+        kernel = toys.wait_for_kernel(WAITS)
+
         os.killpg(process.pid, how)
         toys.finish(process, status)
-        wait_until(lambda: not alive(toys.kernels(100)[0]))
-        (toys.home / "hold").unlink()
-        assert "2 computed, 1 reused" in toys.sweep([2, 100, 4])
+        wait_until(lambda: not alive(kernel))
+
+        toys.hold.unlink()
+        assert "2 computed, 1 reused" in toys.sweep([2, WAITS, 4])
         assert toys.table()["product"].tolist() == [1, 50, 2]
 
     def test_a_worker_with_other_code_refuses_the_job(self):
-        assert "another version" in execute(Job("x", "x", {}, {}, package="other"), "batch").error
+        job = Job(label="toy", name="toy", source={}, parameters={}, package="another digest")
+        assert "another version" in execute(job, "batch").error
+
+
+@pytest.fixture(scope="module")
+def finished_sweep(tmp_path_factory):
+    """The output folder of a sweep over MDP 2 alone."""
+    toys = Toys(tmp_path_factory.mktemp("finished"))
+    toys.sweep([2])
+    return toys.out
+
+
+@pytest.mark.slow
+class TestAFinishedRun:
+    """Each test starts with its own copy of that sweep's folder."""
+
+    @pytest.fixture(autouse=True)
+    def copy_the_sweep(self, toys, finished_sweep):
+        shutil.copytree(finished_sweep, toys.out)  # which keeps the files' times
+
+    def test_its_record_describes_it_and_is_written_last(self, toys):
+        folder = toys.first_run_folder()
+        record = json.loads((folder / "run.json").read_text())
+
+        assert record["parameters"] == {"first_mdp": 2, "discount": 0.5}
+        assert "numpy" in record["versions"]
+        assert "notebooks/toy.ipynb" in record["files"]
+        for name in record["files"]:
+            assert (folder / name).stat().st_mtime_ns <= (folder / "run.json").stat().st_mtime_ns
+
+    def test_it_is_run_again_if_a_file_is_damaged(self, toys):
+        (toys.first_run_folder() / "data/results/toy.csv").write_text("product\n")
+        assert "1 computed" in toys.sweep([2])
+        assert toys.table()["product"].tolist() == [1]
+
+    def test_it_is_run_again_with_another_parameter(self, toys):
+        assert "1 computed" in toys.sweep([2], parameters="discount: 0.25")
+        assert toys.table()["product"].tolist() == [0.5]
+
+    def test_it_is_run_again_after_an_edit_to_the_notebook(self, toys):
+        toys.write_notebook("toy", TOY + "# edited")
+        assert "1 computed" in toys.sweep([2])
+
+    def test_it_is_reused_until_the_package_is_edited(self, toys, monkeypatch):
+        checkout = toys.home / "checkout"
+        shutil.copytree(PACKAGE, checkout / "gsovi", ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(PUBLISHED_DATA, checkout / "data/published")
+        monkeypatch.setenv("PYTHONPATH", str(checkout), prepend=os.pathsep)
+        assert "0 computed, 1 reused" in toys.sweep([2])
+
+        with (checkout / "gsovi/operators.py").open("a") as file:
+            file.write("# edited\n")
+        assert "1 computed" in toys.sweep([2])
+
+    @pytest.mark.parametrize("library", ["numpy", "scipy"])
+    def test_it_is_run_again_with_another_version_of(self, toys, monkeypatch, library):
+        # Python takes a version from the first such folder on its path.
+        installed = toys.home / f"{library}-99.dist-info"
+        installed.mkdir()
+        (installed / "METADATA").write_text(f"Name: {library}\nVersion: 99\n")
+        monkeypatch.setenv("PYTHONPATH", str(toys.home), prepend=os.pathsep)
+        assert "1 computed" in toys.sweep([2])
+
+    def test_it_loses_its_record_if_its_new_files_cannot_be_stored(self, toys):
+        folder = toys.first_run_folder()
+        table = folder / "data/results/toy.csv"
+        table.unlink()
+        table.mkdir()  # no file can replace a folder
+
+        toys.sweep([2], status=2)
+        assert list(folder.rglob("*.json")) == []
 
 
 @pytest.mark.slow
 class TestOnACluster:
     @pytest.fixture
-    def address(self, toys):
+    def address(self, toys, monkeypatch):
         from distributed import LocalCluster  # an extra that `make quick` does not install
 
+        monkeypatch.setenv("TOY_HOME", str(toys.home))  # for the workers
         options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         with LocalCluster(n_workers=2, **options) as cluster:
             yield cluster.scheduler_address
 
-    def test_the_loss_of_a_worker(self, toys, address):
-        (toys.home / "hold").touch()
-        process = toys.start_sweep([2, 100, 4], "--scheduler", address)
-        wait_until(lambda: toys.kernels(100))
-        kernel = toys.kernels(100)[0]
-        psutil.Process(kernel).parent().parent().kill()
+    def test_the_run_of_a_lost_worker_goes_to_another(self, toys, address):
+        toys.hold.touch()
+        process = toys.start_sweep([2, WAITS, 4], "--scheduler", address)
+        kernel = toys.wait_for_kernel(WAITS)
+
+        papermill = psutil.Process(kernel).parent()
+        worker = papermill.parent()
+        worker.kill()
         wait_until(lambda: not alive(kernel))
-        (toys.home / "hold").unlink()
+        toys.hold.unlink()
         toys.finish(process)
-        assert len(toys.kernels(100)) == 2
+
+        assert len(toys.kernels(WAITS)) == 2
         assert toys.table()["product"].tolist() == [1, 50, 2]
-        assert "0 computed, 3 reused" in toys.sweep([2, 100, 4])
+        assert "0 computed, 3 reused" in toys.sweep([2, WAITS, 4])
 
     def test_ctrl_c_reaches_the_workers(self, toys, address):
-        (toys.home / "hold").touch()
-        process = toys.start_sweep([100], "--scheduler", address)
-        wait_until(lambda: toys.kernels(100))
+        toys.hold.touch()
+        process = toys.start_sweep([WAITS], "--scheduler", address)
+        kernel = toys.wait_for_kernel(WAITS)
+
         process.send_signal(signal.SIGINT)
         toys.finish(process, status=130)
-        wait_until(lambda: not alive(toys.kernels(100)[0]))
+        wait_until(lambda: not alive(kernel))
 
     @pytest.mark.parametrize("accepts", [False, True])
     def test_an_unreachable_scheduler(self, toys, accepts):
@@ -231,6 +317,7 @@ class TestOnACluster:
             reserved.bind(("127.0.0.1", 0))
             if accepts:  # but never answers
                 reserved.listen()
-            address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-            text = toys.sweep([2], "--scheduler", address, status=2)
-        assert f"cannot reach a Dask scheduler at {address}" in text
+            host, port = reserved.getsockname()
+            address = f"tcp://{host}:{port}"
+            printed = toys.sweep([2], "--scheduler", address, status=2)
+        assert f"cannot reach a Dask scheduler at {address}" in printed
