@@ -1,8 +1,12 @@
 """Sweeping a notebook of one's own, and never losing a table."""
 
+import contextlib
 import csv
 import json
+import os
 import shutil
+import threading
+import tracemalloc
 
 import nbformat
 import pandas as pd
@@ -14,7 +18,7 @@ from gsovi.batch.grid import read_grid
 from gsovi.batch.job import Job, execute
 from gsovi.batch.pool import _require_same_dask
 from gsovi.cli import main
-from gsovi.paper.files import InputError
+from gsovi.paper.files import InputError, read_text
 
 DEFAULTS = """
 count = 3
@@ -109,6 +113,39 @@ ALIASES = f"grid:\n  anything: [&a [{'1, ' * 2000}], &b [{'*a, ' * 2000}]]"
 def test_mistakes_in_the_grid(home, text, message):
     with pytest.raises(InputError, match=message):
         read_grid(grid(home, text))
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
+class TestAPipe:
+    @pytest.fixture
+    def pipe(self, tmp_path):
+        os.mkfifo(tmp_path / "pipe")
+        return tmp_path / "pipe"
+
+    def test_it_is_read_to_its_end(self, pipe):
+        text = "#" * 500_000 + "\nnotebook: table1"  # more than a pipe holds at once
+        threading.Thread(target=pipe.write_text, args=[text], daemon=True).start()
+        assert read_grid(pipe).notebook.name == "table1_smoothing"
+
+    def test_one_that_never_ends_is_refused(self, pipe):
+        def write_until_closed():
+            with contextlib.suppress(BrokenPipeError), pipe.open("wb") as file:
+                while True:
+                    file.write(b"# more\n" * 1000)
+
+        threading.Thread(target=write_until_closed, daemon=True).start()
+        with pytest.raises(InputError, match="limit of 2 MB"):
+            read_grid(pipe)
+
+
+def test_reading_a_short_file_takes_little_memory(tmp_path):
+    (tmp_path / "short").write_text("a few words")
+    tracemalloc.start()
+    text = read_text(tmp_path / "short")
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert text == "a few words"
+    assert peak_bytes < 1e7
 
 
 @pytest.mark.parametrize(
@@ -214,12 +251,12 @@ def test_another_dask_is_named():
         _require_same_dask({"client": here, "scheduler": here, "workers": {"w": there}})
 
 
-NEW_CELLS = """
+NEW_MODEL = 'MODELS["mine"] = gsovi.MDP([[[0.5, 0.5], [0.5, 0.5]]], [1, 0], 0.5)'
+NEW_METHODS = """
 def hangs(mdp, q):
     yield q
     time.sleep(1000)
 
-MODELS["mine"] = gsovi.MDP([[[0.5, 0.5], [0.5, 0.5]]], [1, 0], 0.5)
 METHODS |= {
     "explodes": lambda mdp, q: (q * 10.0**n for n in range(99)),
     "raises": lambda mdp, q: 1 / 0,
@@ -233,8 +270,7 @@ METHODS |= {
 class TestCompare:
     def test_a_copy_with_a_new_model_and_unruly_methods(self, tmp_path):
         copy = stored("compare")
-        model, methods = NEW_CELLS.replace("\nMETHODS", "\0METHODS").split("\0")
-        for mark, code in [("**Add a model**", model), ("**Add a method**", methods)]:
+        for mark, code in [("**Add a model**", NEW_MODEL), ("**Add a method**", NEW_METHODS)]:
             (place,) = (k for k, cell in enumerate(copy.cells) if mark in cell.source)
             copy.cells.insert(place + 1, nbformat.v4.new_code_cell(code))
         nbformat.write(copy, tmp_path / "mine.ipynb")
