@@ -18,10 +18,6 @@ ROW_SUM_TOLERANCE = 1e-6 + 1e-12  # 1e-6, and room for the rounding of the sum i
 SHORT_ROW = 64  # counting the non-zeros in rows this short would hardly tighten the error bound
 
 
-class ProbabilityError(ValueError):
-    """A row of P is no distribution."""
-
-
 def check_and_normalise(P: Matrix, rounded_zero: float, name_row: NameRow) -> float:
     """Returns the relative error of a product with the rows: see `arrays.sum_roundoff`."""
     has_zeros = _check_entries(P, rounded_zero, name_row)
@@ -30,7 +26,7 @@ def check_and_normalise(P: Matrix, rounded_zero: float, name_row: NameRow) -> fl
     excess = arrays.max_norm(sums - 1)
     if excess > ROW_SUM_TOLERANCE:
         row = int(_sums_to_one(sums).argmin())
-        raise ProbabilityError(_describe_sum(sums[row], name_row(row)))
+        raise ValueError(_describe_sum(sums[row], name_row(row)))
 
     if isinstance(P, np.ndarray) and (S <= SHORT_ROW or not has_zeros):
         longest = S
@@ -53,7 +49,7 @@ def _check_entries(P: Matrix, rounded_zero: float, name_row: NameRow) -> bool:
         return False
     if not least >= -rounded_zero:  # written so that a NaN fails too
         entry = describe_entry(P, values >= -rounded_zero, name_row)
-        raise ProbabilityError(f"P is {entry}: a probability must be a number in [0, 1]")
+        raise ValueError(f"P is {entry}: a probability must be a number in [0, 1]")
     if least < 0:
         np.maximum(values, 0, out=values)
     if not isinstance(P, np.ndarray):

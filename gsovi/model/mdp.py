@@ -8,7 +8,7 @@ import numpy as np
 
 from gsovi.model import gymnasium
 from gsovi.model.arrays import Array, Matrix, irregular_vector
-from gsovi.model.checking import ProbabilityError, check_and_normalise
+from gsovi.model.checking import check_and_normalise
 from gsovi.model.inputs import real_number
 from gsovi.model.pairs import Pairs
 from gsovi.model.reading import Reading, read_arrays, read_pairs
@@ -47,6 +47,7 @@ class MDP:
         layout: Literal["ass", "sas", "ssa"] | None = None,
     ) -> None:
         reading = read_arrays(P, R, "ass" if layout is None else layout)
+        discount = _checked_discount(discount)
         if layout is not None or not _could_be_by_state(P, reading):
             self._build(reading, discount)
             return
@@ -56,7 +57,7 @@ class MDP:
         if_by_state = _fingerprint_if_by_state(P, R)
         try:
             self._build(reading, discount)
-        except ProbabilityError as error:
+        except ValueError as error:  # a row of P is no distribution
             raise ValueError(f"{error}. {AMBIGUOUS}") from None
         if if_by_state is None:
             return
@@ -65,10 +66,6 @@ class MDP:
 
     def _build(self, reading: Reading, discount: float) -> None:
         """The stages that follow reading, for every form of input: share, check and store."""
-        gamma = real_number(discount, "discount")
-        if not 0 <= gamma < 1:
-            raise ValueError(f"the discount must lie in [0, 1), got {discount}")
-
         # Copy the rows of P, with equal ones stored once.
         shared, set_aside = share_rows(reading)
 
@@ -81,7 +78,7 @@ class MDP:
         roundoff = check_and_normalise(shared.matrix, rounded_zero, name_row)
 
         # Store them for the solvers. The other rows are kept only for `transitions`.
-        self._pairs = store(reading, shared, gamma, roundoff)
+        self._pairs = store(reading, shared, discount, roundoff)
         self._unavailable = None
         if set_aside is not None:
             pairs = reading.unavailable._replace(rows=set_aside.rows)
@@ -99,7 +96,7 @@ class MDP:
         holds the probabilities of the next states. P is (L, S), dense or sparse.
         """
         mdp = cls.__new__(cls)
-        mdp._build(read_pairs(P, R, states, actions), discount)
+        mdp._build(read_pairs(P, R, states, actions), _checked_discount(discount))
         return mdp
 
     @classmethod
@@ -120,7 +117,7 @@ class MDP:
         """
         table, left_out = gymnasium.find_table(env)
         mdp = cls.__new__(cls)
-        mdp._build(gymnasium.read_table(table), discount)
+        mdp._build(gymnasium.read_table(table), _checked_discount(discount))
         if left_out:
             message = f"the model is env's table alone, which leaves out {' and '.join(left_out)}"
             warnings.warn(message, stacklevel=2)
@@ -166,6 +163,13 @@ class MDP:
 def stored_form(mdp: MDP) -> Pairs:
     """For the package's own solvers. It is no attribute, because those are promised to users."""
     return mdp._pairs
+
+
+def _checked_discount(discount: object) -> float:
+    gamma = real_number(discount, "discount")
+    if not 0 <= gamma < 1:
+        raise ValueError(f"the discount must lie in [0, 1), got {discount}")
+    return gamma
 
 
 def _could_be_by_state(P: object, reading: Reading) -> bool:
