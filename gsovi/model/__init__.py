@@ -9,7 +9,7 @@ and L is a number of pairs.
 1. reading.py, or gymnasium.py, reads any form into a list of pairs, each with its row's number.
 2. sharing.py makes the model's own copy of the rows, in which equal ones are stored once.
 3. checking.py refuses a row that is no distribution, and normalises the others.
-4. storing.py arranges the pairs for the solvers, as the `Pairs` of pairs.py.
+4. storing.py arranges the pairs for the solvers, as the `StoredModel` of stored.py.
 
 Reading is helped by inputs.py, stacking.py and rewards.py. The other files serve every stage.
 """

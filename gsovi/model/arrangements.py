@@ -79,7 +79,7 @@ class Ragged:
         return self.spread(np.arange(self.n_states))
 
 
-class Table:
+class Padded:
     """Every pair, for a model with few actions. Arrays are (A, S), with gaps for the unavailable.
 
     A maximum then runs along whole rows, which is many times faster than over short runs.
@@ -135,4 +135,4 @@ class Table:
         return actions * self.n_states + np.arange(self.n_states)
 
 
-Arrangement: TypeAlias = Ragged | Table
+Arrangement: TypeAlias = Ragged | Padded

@@ -10,9 +10,9 @@ from gsovi.model import gymnasium
 from gsovi.model.arrays import Array, Matrix, irregular_vector
 from gsovi.model.checking import check_and_normalise
 from gsovi.model.inputs import real_number
-from gsovi.model.pairs import Pairs
 from gsovi.model.reading import Reading, read_arrays, read_pairs
 from gsovi.model.sharing import share_rows
+from gsovi.model.stored import StoredModel
 from gsovi.model.storing import store
 from gsovi.model.transitions import Unavailable, transition_matrix
 
@@ -71,14 +71,14 @@ class MDP:
 
         def name_row(row: int) -> str:
             place = np.argmax(shared.rows == row)  # of the first pair that has this row
-            return f"state {reading.pairs.states()[place]}, action {reading.pairs.actions[place]}"
+            return f"state {reading.available.states()[place]}, action {reading.available.actions[place]}"
 
         # Check those of the available pairs, and make each sum to 1.
         rounded_zero = reading.P.rounded_zero
         roundoff = check_and_normalise(shared.matrix, rounded_zero, name_row)
 
         # Store them for the solvers. The other rows are kept only for `transitions`.
-        self._pairs = store(reading, shared, discount, roundoff)
+        self._stored = store(reading, shared, discount, roundoff)
         self._unavailable = None
         if set_aside is not None:
             pairs = reading.unavailable._replace(rows=set_aside.rows)
@@ -125,15 +125,15 @@ class MDP:
 
     @property
     def n_states(self) -> int:
-        return self._pairs.n_own_states
+        return self._stored.n_own_states
 
     @property
     def n_actions(self) -> int:
-        return self._pairs.arrangement.n_actions
+        return self._stored.arrangement.n_actions
 
     @property
     def discount(self) -> float:
-        return self._pairs.discount
+        return self._stored.discount
 
     @property
     def rewards(self) -> Array:
@@ -143,10 +143,10 @@ class MDP:
     def transitions(self, action: int) -> Matrix:
         """A copy of the S × S matrix p(j | i, action). It is sparse if the model is."""
         action = range(self.n_actions)[action]  # as in a list: -1 is the last, and A is an error
-        return transition_matrix(self._pairs, self._unavailable, action)
+        return transition_matrix(self._stored, self._unavailable, action)
 
     def __repr__(self) -> str:
-        kind = "dense" if isinstance(self._pairs.P, np.ndarray) else "sparse"
+        kind = "dense" if isinstance(self._stored.P, np.ndarray) else "sparse"
         return (
             f"<MDP: {self.n_states} states, {self.n_actions} actions, "
             f"discount {self.discount}, {kind}>"
@@ -154,15 +154,15 @@ class MDP:
 
     @cached_property
     def _reward_table(self) -> Array:
-        model = self._pairs
+        model = self._stored
         table = model.without_end(model.arrangement.to_table(model.rewards, gap=-np.inf))
         table.flags.writeable = False
         return table
 
 
-def stored_form(mdp: MDP) -> Pairs:
+def stored_form(mdp: MDP) -> StoredModel:
     """For the package's own solvers. It is no attribute, because those are promised to users."""
-    return mdp._pairs
+    return mdp._stored
 
 
 def _checked_discount(discount: object) -> float:
@@ -174,7 +174,7 @@ def _checked_discount(discount: object) -> float:
 
 def _could_be_by_state(P: object, reading: Reading) -> bool:
     """Might the caller have meant P[state, action, next]? Only if S = A does the shape not tell."""
-    if reading.pairs.n_states != reading.pairs.n_actions:
+    if reading.available.n_states != reading.available.n_actions:
         return False
     if isinstance(P, np.ndarray):
         return P.ndim == 3

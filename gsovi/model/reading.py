@@ -36,7 +36,7 @@ class Reading(NamedTuple):
     """What every form of input comes to."""
 
     P: GivenRows
-    pairs: Ragged  # the available ones, sorted by state and then action
+    available: Ragged  # the available pairs, sorted by state and then action
     rewards: Array  # of each of those pairs; it may be the caller's array
     rows: Index  # the number of each one's row in P
     unavailable: PairList
@@ -127,7 +127,7 @@ def _list_available(P: GivenRows, pairs: PairList, rewards: Array) -> Reading:
             f"every action of state {listed.counts.argmin()} is missing or has the reward -inf "
             "in R: each state needs at least one available action"
         )
-    return Reading(P=P, pairs=listed, rewards=rewards, rows=pairs.rows, unavailable=unavailable)
+    return Reading(P=P, available=listed, rewards=rewards, rows=pairs.rows, unavailable=unavailable)
 
 
 def _states_and_actions(shape: tuple[int, ...], layout: str) -> tuple[int, int]:

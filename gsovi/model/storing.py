@@ -1,6 +1,6 @@
 """Stage 4: arrange the pairs for the solvers.
 
-It takes a `Reading` with its shared and checked rows, and gives `Pairs`.
+It takes a `Reading` with its shared and checked rows, and gives `StoredModel`.
 """
 
 import sys
@@ -8,19 +8,19 @@ import sys
 import numpy as np
 
 from gsovi.model import arrays
-from gsovi.model.arrangements import Arrangement, Ragged, Table
+from gsovi.model.arrangements import Arrangement, Padded, Ragged
 from gsovi.model.arrays import Index, Matrix
-from gsovi.model.pairs import Pairs
 from gsovi.model.reading import Reading
 from gsovi.model.sharing import SharedRows
+from gsovi.model.stored import StoredModel
 
-MOST_ACTIONS_IN_A_TABLE = 16  # with more, a state's run of pairs is long enough to be fast
-LEAST_SHARE_OF_A_TABLE = 0.5  # with fewer pairs available, most of the work would be on gaps
+MOST_ACTIONS_TO_PAD = 16  # with more, a state's run of pairs is long enough to be fast
+LEAST_SHARE_AVAILABLE = 0.5  # with fewer pairs available, most of the work would be on gaps
 
 
-def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float) -> Pairs:
+def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float) -> StoredModel:
     """`roundoff` is the relative error of a product with the rows, from checking them."""
-    listed = reading.pairs
+    listed = reading.available
     arrangement = _choose_arrangement(listed)
 
     if reading.summed_terms:
@@ -36,7 +36,7 @@ def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float
     rows = rows.astype(np.intp)  # `take` would otherwise convert them in every backup
     rewards = arrangement.from_list(listed, reading.rewards, gap=-np.inf)
     rewards.flags.writeable = False
-    return Pairs(
+    return StoredModel(
         arrangement=arrangement,
         rewards=rewards,
         P=_with_narrow_indices(shared.matrix),
@@ -50,8 +50,8 @@ def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float
 
 def _choose_arrangement(listed: Ragged) -> Arrangement:
     S, A = listed.n_states, listed.n_actions
-    if A <= MOST_ACTIONS_IN_A_TABLE and listed.actions.size >= LEAST_SHARE_OF_A_TABLE * S * A:
-        return Table(S, A)
+    if A <= MOST_ACTIONS_TO_PAD and listed.actions.size >= LEAST_SHARE_AVAILABLE * S * A:
+        return Padded(S, A)
     return listed
 
 

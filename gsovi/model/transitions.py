@@ -6,8 +6,8 @@ import numpy as np
 
 from gsovi.model.arrays import Index, Matrix, Sparse, combine_rows
 from gsovi.model.checking import normalised_or_zero
-from gsovi.model.pairs import Pairs
 from gsovi.model.reading import PairList
+from gsovi.model.stored import StoredModel
 
 
 class Unavailable(NamedTuple):
@@ -18,7 +18,7 @@ class Unavailable(NamedTuple):
     rounded_zero: float
 
 
-def transition_matrix(model: Pairs, unavailable: Unavailable | None, action: int) -> Matrix:
+def transition_matrix(model: StoredModel, unavailable: Unavailable | None, action: int) -> Matrix:
     """A new matrix. An unavailable pair has the row that it was given, if that is valid."""
     places = model.arrangement.places_of(action)
     places = places[model.available().take(places)]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsovi.model.arrays import ROUNDOFF, Array, extremes, max_norm
-from gsovi.model.pairs import Pairs
+from gsovi.model.stored import StoredModel
 
 UNDERFLOW = 1e-300  # more than all the error that subnormal numbers can add
 ROUND_UP = 1 + 1e-14  # a factor that covers the rounding in a bound's own arithmetic
@@ -42,7 +42,7 @@ class Backup(NamedTuple):
 class Equation:
     """The Bellman equation for V - origin. The origin is 0 until `move_origin` is called."""
 
-    def __init__(self, model: Pairs, temperature: float) -> None:
+    def __init__(self, model: StoredModel, temperature: float) -> None:
         self.model = model
         self.temperature = temperature
         # These four change when the origin moves.

@@ -10,13 +10,13 @@ import numpy as np
 
 from gsovi.linear import solve_shifted
 from gsovi.model.arrays import ROUNDOFF, Array
-from gsovi.model.pairs import Pairs
+from gsovi.model.stored import StoredModel
 from gsovi.solver.bound import Backup, Equation
 
 MOST_REFINEMENTS = 1000  # a handful is usual; this only ends a run that goes round in circles
 
 
-def refinements(model: Pairs, temperature: float, v: Array, tol: float) -> Iterator[Backup]:
+def refinements(model: StoredModel, temperature: float, v: Array, tol: float) -> Iterator[Backup]:
     """The backup after each exact Newton step from v, until each residual is mere rounding."""
     equation = Equation(model, temperature)
     backup = equation.backup(v)

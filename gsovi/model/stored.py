@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from gsovi.model import arrays
-from gsovi.model.arrangements import Arrangement, Number, Table
+from gsovi.model.arrangements import Arrangement, Number, Padded
 from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse
 
 
 @dataclass(eq=False, kw_only=True)
-class Pairs:
+class StoredModel:
     """A reward and a row of P for each pair.
 
     Here `v` has a number for each state. `weights`, `rewards` and whatever else is "for each pair"
@@ -53,8 +53,8 @@ class Pairs:
     def mix(self, weights: Array) -> Matrix:
         """The matrix Σ_a weights(i, a) p(j | i, a): that of a policy which chooses at random."""
         S = self.arrangement.n_states
-        is_table = isinstance(self.arrangement, Table)
-        if isinstance(self.P, np.ndarray) and is_table and self.rows is None:
+        is_padded = isinstance(self.arrangement, Padded)
+        if isinstance(self.P, np.ndarray) and is_padded and self.rows is None:
             # P is a whole (A, S, S) array, so each state needs one small dense product.
             P_by_state = self.P.reshape(-1, S, S).transpose(1, 0, 2)
             weights_by_state = np.ascontiguousarray(weights.T)
