@@ -59,12 +59,15 @@ class Plan(NamedTuple):
     """A way to solve by factoring, which has not been started."""
 
     cost: float
-    size: float  # the most bytes that the factor can take
+    size: float  # a generous estimate of the factor's bytes
     solve: Callable[[Array], Array]  # from b to x
 
 
 def solve_shifted(M: Matrix, b: Array) -> Array:
-    """x, to rounding level. Where a sparse factor would fill in, a Krylov method goes first."""
+    """x from (I - M) x = b, to rounding level.
+
+    Where a sparse factor would *fill in*, or gain many non-zeros, a Krylov method goes first.
+    """
     if isinstance(M, np.ndarray):
         return _solve_dense(M, b)
     plan = plan_factoring(M)
@@ -93,7 +96,7 @@ def product_cost(M: Matrix) -> float:
 def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
     """A dense, a banded or a general sparse factorisation, whichever M allows.
 
-    A cost that is above `cost_limit` may be underestimated.
+    If the cost is above `cost_limit`, it and the size may be underestimated.
     """
     if isinstance(M, np.ndarray):
         cost = DENSE_CALL + M.size * (DENSE_PER_ENTRY + DENSE_PER_ELIMINATION * len(M))
@@ -195,8 +198,8 @@ def _envelope(M: Sparse, rows: Index, is_hub: Mask) -> Array:
 
 
 def _solve_sparse(M: Sparse, order: Order, b: Array) -> Array:
-    # The diagonal dominates each row, so no pivoting is needed, and none adds fill. These factors
-    # are too sparse to gain from SuperLU's dense blocks, whose sizes are `panel_size` and `relax`.
+    # The diagonal dominates each row, so we can do without pivoting, which would add fill. These
+    # factors are too sparse to gain from SuperLU's dense blocks, set by `panel_size` and `relax`.
     factor = splu(_identity_minus(M).tocsc(), order, diag_pivot_thresh=0, panel_size=1, relax=1)
     return factor.solve(b)
 

@@ -2,7 +2,7 @@
 
 A *pair* is a state together with an action. It has a reward, and a *row* of P: the probabilities of
 the next states. A pair whose reward is -inf is *unavailable*. There are S states and A actions,
-and L is a number of pairs.
+and L is a number of pairs. A field that is called `rows` holds the numbers of rows in a matrix.
 
 `MDP` (mdp.py) calls four stages in order:
 
@@ -11,5 +11,7 @@ and L is a number of pairs.
 3. checking.py refuses a row that is no distribution, and normalises the others.
 4. storing.py arranges the pairs for the solvers, as the `StoredModel` of stored.py.
 
-Reading is helped by inputs.py, stacking.py and rewards.py. The other files serve every stage.
+Reading is helped by inputs.py, stacking.py and rewards.py, and every stage by arrays.py.
+arrangements.py says where each pair stands in an array, and defines a *place* and a *gap*.
+transitions.py leads back from the stored form to the user's matrices. memory.py is for the solvers.
 """

@@ -1,7 +1,8 @@
 """Two ways to hold a number for each pair in one array, such as the rewards or the Q-values.
 
 The solvers work on such arrays only through the methods here, which both classes have and `Ragged`
-explains. A pair's *place* is its index in the flattened array.
+explains. A pair's *place* is its index in the flattened array. A *table* is the (S, A) array that
+users see. A *gap* is the entry of an unavailable pair, in a table or in a padded array.
 """
 
 from typing import TypeAlias, TypeVar
@@ -60,7 +61,7 @@ class Ragged:
         return np.flatnonzero(self.actions == action)
 
     def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
-        """x as an (S, A) table, with `gap` for a pair that has no place. It may be a view of x."""
+        """x as an (S, A) table, with `gap` for a pair that x lacks. It may be a view of x."""
         if len(x) == self.n_states * self.n_actions:
             return x.reshape(self.n_states, self.n_actions)
         table = np.full((self.n_states, self.n_actions), gap, x.dtype)
@@ -122,7 +123,7 @@ class Padded:
         return self._places(action)
 
     def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
-        return x.T
+        return x.T  # its gaps keep what x has there
 
     def from_table(self, table: Array) -> Array:
         return np.ascontiguousarray(table.T)

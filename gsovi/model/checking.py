@@ -70,9 +70,9 @@ def _divide_rows(P: Matrix, divisors: Array) -> None:
         P.data[starts[0] : starts[-1]] /= np.repeat(divisors[block], np.diff(starts))
 
 
-def normalised_or_zero(rows: Matrix, rounded_zero: float) -> Sparse:
+def normalised_or_zero(matrix: Matrix, rounded_zero: float) -> Sparse:
     """A copy of rows that may hold anything. Those that are no distribution become zero."""
-    P = Sparse(rows, copy=True)
+    P = Sparse(matrix, copy=True)
     P.sum_duplicates()
     sums = P @ np.ones(P.shape[1])
     negatives = (P < -rounded_zero).sum(axis=1)  # noqa: SIM300 (P is no constant)
@@ -84,7 +84,7 @@ def normalised_or_zero(rows: Matrix, rounded_zero: float) -> Sparse:
 
 
 def describe_entry(matrix: Matrix, good: Mask, name_row: NameRow) -> str:
-    """The value and the place of the first stored entry that is not `good`."""
+    """The value and the position of the first stored entry that is not `good`."""
     k = int(good.argmin())
     if isinstance(matrix, np.ndarray):
         row, column = divmod(k, matrix.shape[1])

@@ -98,7 +98,7 @@ def read_table(table: object) -> Reading:
 
     weighted = p * np.where(p > 0, outcomes.reward, 0)
     mass = np.bincount(outcomes.pair, p)
-    with np.errstate(over="ignore"):  # a mean at the end of float64's range may be infinite
+    with np.errstate(all="ignore"):  # a mean that is not finite is dealt with as any such reward
         R = np.bincount(outcomes.pair, weighted) / np.where(mass > 0, mass, 1)
     finite_sizes = np.where(np.isfinite(weighted), np.abs(weighted), 0)
 

@@ -52,8 +52,8 @@ class MDP:
             self._build(reading, discount)
             return
 
-        # We have had to guess the layout, so we say so wherever the guess may matter. The other
-        # model is built and dropped first, so that the two are never in memory together.
+        # With S = A, the caller may have meant P[state, action, next], and we say so if it matters.
+        # That other model is built and dropped first, so that the two are never in memory together.
         if_by_state = _fingerprint_if_by_state(P, R)
         try:
             self._build(reading, discount)
@@ -66,18 +66,19 @@ class MDP:
 
     def _build(self, reading: Reading, discount: float) -> None:
         """The stages that follow reading, for every form of input: share, check and store."""
-        # Copy the rows of P, with equal ones stored once.
+        # Copy the rows of P, each distinct one once, and set those of unavailable pairs aside.
         shared, set_aside = share_rows(reading)
 
         def name_row(row: int) -> str:
-            place = np.argmax(shared.rows == row)  # of the first pair that has this row
-            return f"state {reading.available.states()[place]}, action {reading.available.actions[place]}"
+            pairs = reading.available
+            first = np.argmax(shared.rows == row)  # of the pairs that have this row
+            return f"state {pairs.states()[first]}, action {pairs.actions[first]}"
 
-        # Check those of the available pairs, and make each sum to 1.
-        rounded_zero = reading.P.rounded_zero
+        # Check the others and make each sum to 1. The error bound needs to know how they round.
+        rounded_zero = reading.P.rounded_zero  # a probability this far below 0 counts as 0
         roundoff = check_and_normalise(shared.matrix, rounded_zero, name_row)
 
-        # Store them for the solvers. The other rows are kept only for `transitions`.
+        # Store them for the solvers. The rows that were set aside are kept only for `transitions`.
         self._stored = store(reading, shared, discount, roundoff)
         self._unavailable = None
         if set_aside is not None:
@@ -113,7 +114,8 @@ class MDP:
         """The model of a Gymnasium environment that has a transition table, or of a bare table.
 
         Nothing is earned after a transition marked `terminated`, so its probability is missing
-        from `transitions`. The states are the environment's own.
+        from `transitions`. The states are the environment's own. One in which every action only
+        ends the episode, such as a hole in the ice, keeps its first action alone.
         """
         table, left_out = gymnasium.find_table(env)
         mdp = cls.__new__(cls)
@@ -161,7 +163,7 @@ class MDP:
 
 
 def stored_form(mdp: MDP) -> StoredModel:
-    """For the package's own solvers. It is no attribute, because those are promised to users."""
+    """For the package's own solvers. As an attribute, it would be part of the public API."""
     return mdp._stored
 
 

@@ -1,7 +1,8 @@
 """Stage 1: read P and R, as whole arrays or pair by pair, into a sorted list of pairs.
 
 It takes what the caller gave, and gives a `Reading`. Shapes, indices and rewards are checked here.
-The rows of P are not, and a P that was given as one matrix is not copied.
+The rows of P are not. They are copied only to stack several matrices, to convert them to float64 or
+CSR, or to make them sparse.
 """
 
 from typing import NamedTuple

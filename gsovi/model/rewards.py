@@ -46,18 +46,18 @@ def expected_rewards(R: Matrix, P: GivenRows) -> Expected:
     return Expected(rewards=rewards, sizes=sizes)
 
 
-def _own_copy(rows: Matrix) -> Matrix:
-    rows = rows.copy()
-    if not isinstance(rows, np.ndarray):
-        rows.sum_duplicates()  # so that each stored entry is a whole one
-    return rows
+def _own_copy(matrix: Matrix) -> Matrix:
+    matrix = matrix.copy()
+    if not isinstance(matrix, np.ndarray):
+        matrix.sum_duplicates()  # so that each stored entry is a whole one
+    return matrix
 
 
-def _plausible(rows: Matrix, rounded_zero: float) -> Matrix:
+def _plausible(matrix: Matrix, rounded_zero: float) -> Matrix:
     """A copy with 1 for whatever is no probability. Such a row is refused later, if available."""
-    rows = _own_copy(rows)
-    p = arrays.entries(rows)
+    matrix = _own_copy(matrix)
+    p = arrays.entries(matrix)
     plausible = (p >= -rounded_zero) & (p <= LARGEST_PLAUSIBLE_PROBABILITY)
     p[p < 0] = 0
     p[~plausible] = 1
-    return rows
+    return matrix

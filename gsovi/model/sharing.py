@@ -41,6 +41,7 @@ def share_rows(reading: Reading) -> tuple[SharedRows, SharedRows | None]:
         set_aside = representative.take(set_aside)
         del representative  # it is as long as the list of pairs
 
+    # The unavailable rows go first, since keeping the others may overwrite them.
     unavailable = _keep(matrix, set_aside, overwrite=False) if set_aside.size else None
     available = _keep(matrix, wanted, overwrite=not reading.P.borrowed)
     return available, unavailable
@@ -68,15 +69,15 @@ def _find_equal_rows(matrix: Matrix) -> Index | None:
 
 
 def _match_equal_numbers(numbers: Array, n_slots: int, most_distinct: int) -> Index | None:
-    """For each number, the place of one that equals it. None if too many are distinct.
+    """For each number, the index of one that equals it. None if too many are distinct.
 
-    `np.unique` would do, but its sort doubles the time to build and solve the growth model. So the
+    `np.unique` would do, but sorting doubles the time to build and solve `examples.growth`. So the
     numbers go through a hash table first, and only those that collide in it are sorted.
     """
     n = len(numbers)
     n_slots = 2 ** (min(n, n_slots) - 1).bit_length()  # a power of two, for the mask below
     index_type = arrays.index_type(n)
-    holder = np.full(n_slots, -1, index_type)  # the place of the number that holds each slot
+    holder = np.full(n_slots, -1, index_type)  # the index of the number that holds each slot
     match = np.empty(n, index_type)
     collisions = []
     for block in arrays.row_blocks(numbers, SMALL_BLOCK):

@@ -22,7 +22,7 @@ class GivenRows(NamedTuple):
     """Every row of P that was given, still unchecked."""
 
     matrix: Matrix
-    borrowed: bool  # the matrix shares the caller's memory, and so must not be written to
+    borrowed: bool  # the matrix may share the caller's memory, and so must not be written to
     rounded_zero: float  # how far below 0 a probability may be
 
 
@@ -73,8 +73,8 @@ def _sparse_if_mostly_zeros(pieces: list[Array]) -> Sparse | None:
     columns = []
     lengths = [np.zeros(1, int)]  # the first row starts at 0
     for piece in pieces:
-        for rows in arrays.row_blocks(piece):
-            block = piece[rows]
+        for run in arrays.row_blocks(piece):
+            block = piece[run]
             non_zeros = np.flatnonzero(block != 0)
             room -= len(non_zeros)
             if room <= 0:

@@ -39,7 +39,7 @@ class StoredModel:
         return n_states - 1 if self.episodic else n_states
 
     def available(self) -> Mask:
-        """False at the gaps of a table."""
+        """False at the gaps of a padded arrangement."""
         return self.rewards > -np.inf
 
     def expect(self, v: Array) -> Array:
@@ -141,12 +141,12 @@ class StoredModel:
         return x[:-1] if self.episodic else x
 
     def expect_table(self, v: Array) -> Array:
-        """`expect` as an (S, A) table, for the paper's equations."""
+        """`expect` as an (S, A) table. Its gaps are finite, but mean nothing."""
         expected = self.expect(self.with_end(np.asarray(v)))
         return self.without_end(self.arrangement.to_table(expected, gap=0.0))
 
     def mix_table(self, weights: Array) -> Matrix:
-        """`mix` for an (S, A) table of weights."""
+        """`mix` for an (S, A) table of weights, which must be 0 for an unavailable pair."""
         M = self.mix(self.arrangement.from_table(self.with_end(weights)))
         return M[:-1, :-1] if self.episodic else M
 

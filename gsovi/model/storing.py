@@ -31,7 +31,7 @@ def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float
         sizes = np.minimum(reading.reward_sizes[reading.rows], sys.float_info.max)
         reward_error = arrangement.from_list(listed, roundoff * sizes, gap=0.0)
 
-    # A gap in a table needs some row. Any will do, since its reward is -inf.
+    # A gap needs some row. Any will do, since its reward is -inf.
     rows = arrangement.from_list(listed, shared.rows, gap=0).ravel()
     rows = rows.astype(np.intp)  # `take` would otherwise convert them in every backup
     rewards = arrangement.from_list(listed, reading.rewards, gap=-np.inf)

@@ -25,16 +25,16 @@ def transition_matrix(model: StoredModel, unavailable: Unavailable | None, actio
     matrix = _in_rows(model.arrangement.states_at(places), model.P[model.rows_at(places)])
     if unavailable is not None:
         pairs = unavailable.pairs.only(np.flatnonzero(unavailable.pairs.actions == action))
-        rows = normalised_or_zero(unavailable.P[pairs.rows], unavailable.rounded_zero)
-        matrix = matrix + _in_rows(pairs.states, rows)
+        given = normalised_or_zero(unavailable.P[pairs.rows], unavailable.rounded_zero)
+        matrix = matrix + _in_rows(pairs.states, given)
 
     own = slice(model.n_own_states)
     matrix = matrix[own, own]
     return matrix if isinstance(matrix, np.ndarray) else matrix.sorted_indices()
 
 
-def _in_rows(states: Index, rows: Matrix) -> Matrix:
-    """The S × S matrix that has these rows at these states, and zeros elsewhere."""
-    n_rows, S = rows.shape
+def _in_rows(states: Index, matrix: Matrix) -> Matrix:
+    """The S × S matrix that has this one's rows at these states, and zeros elsewhere."""
+    n_rows, S = matrix.shape
     placing = Sparse((np.ones(n_rows), (states, np.arange(n_rows))), (S, n_rows))
-    return combine_rows(placing, rows)
+    return combine_rows(placing, matrix)

@@ -11,6 +11,8 @@ Newton's step solves (I - γP) x = d, where P belongs to the policy that the bac
     refine.py     last steps for a model whose values differ hugely in size
     solution.py   the result
 
-The bound holds for any v, so only bound.py must be right for the answer to be. A poor step only
-costs time. docs/solver.md has the derivation, and what each technique gains.
+The bound holds for any v, so a fault in step.py or iterative.py costs only time. The guarantee
+rests on bound.py, on the products and rounding errors that gsovi/model/ gives it, and on whatever
+changes a value after its bound is made: `loop._refine`, and the terminal states in solution.py.
+docs/solver.md has the derivation, and what each technique gains.
 """

@@ -4,8 +4,8 @@ For any v, let d = Tv - v and κ = γ / (1 - γ). T is monotone and T(v + c) = T
 temperature, so the solution lies between Tv + κ min d and Tv + κ max d (MacQueen's bounds).
 The estimate is their midpoint.
 
-Each term for rounding is named after its row in the table of docs/solver.md, where the small whole
-numbers are derived: they count roundings, and are not there to be tuned.
+Each term for rounding is named after its row in the table of docs/solver.md. A small whole number
+before ROUNDOFF is at least the number of roundings in that term, and is not there to be tuned.
 """
 
 import math
@@ -75,10 +75,11 @@ class Equation:
         v_size = max_norm(v)
         tv_size = max_norm(tv)
         product_error = (self.model.sum_roundoff + ROUNDOFF) * gamma * v_size
-        adding_error = 3 * ROUNDOFF * tv_size
+        adding_error = 3 * ROUNDOFF * tv_size  # adding r, and the maximum
         removable = product_error + adding_error
-        all_zero = not (v_size or tv_size or self.temperature) and self.reward_error is None
-        underflow = 0 if all_zero else UNDERFLOW
+        # A model that is worth 0 everywhere is solved exactly, so it can meet even tol = 0.
+        all_zero = v_size == tv_size == self.temperature == 0
+        underflow = 0 if all_zero and self.reward_error is None else UNDERFLOW
         tv_error = removable + self.smooth_maximum_error + underflow
         if self.reward_error is not None:
             # Only the errors of actions that count towards the maximum matter. The maximum is

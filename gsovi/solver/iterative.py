@@ -70,15 +70,15 @@ def krylov(
         return scale * x, scale * _span(b - deflated(x))
 
 
-def follow_paths(successor: Index, gamma: float, b: Array, reduction: float) -> Array:
-    """The series of `sweep` if each state has one successor, until γⁿ is at most `reduction`.
+def follow_paths(successor: Index, gamma: float, b: Array, accuracy: float) -> Array:
+    """The series of `sweep` if each state has one successor, until γⁿ is at most `accuracy`.
 
     Each round doubles the number n of terms: the next n are the first n of the state n ahead.
     """
     x = b.copy()
     ahead = successor.astype(np.intp)
     gamma_to_the_n = gamma
-    while gamma_to_the_n > reduction:
+    while gamma_to_the_n > accuracy:
         x += gamma_to_the_n * x.take(ahead)
         ahead = ahead.take(ahead)
         gamma_to_the_n *= gamma_to_the_n

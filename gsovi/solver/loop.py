@@ -42,8 +42,9 @@ def solve(
     Args:
         mdp: The model.
         tol: The max-norm error to certify.
-        temperature: 1/N in the paper's notation; 0 or more.
-        max_iter: The most steps to take, or None for no limit.
+        temperature: How much the maximum is smoothed, which is 1/N in the paper; 0 or more.
+        max_iter: The most steps to take, or None for no limit. Each applies the Bellman operator
+            once, and the first does so to the starting point.
         initial_value: An (S,) guess, such as the solution of a similar model.
         progress: Print the bound at each step, on standard error.
     """
@@ -56,7 +57,8 @@ def solve(
         equation, starting_point(mdp, temperature, initial_value), tol, history
     )
 
-    # One huge value may be what blocks `tol`. The other states can then still be made accurate.
+    # A huge value in one state may be what blocks `tol`, and the steps have then spread its
+    # rounding to the other states. Take that out again.
     if stop is Stop.AT_ROUNDING_LEVEL:
         value, q = _refine(equation, value, q, tol, history)
 
@@ -114,12 +116,14 @@ def _iterate(
             return equation.estimate(backup), equation.q_values(backup), stop
 
         if _rounding_is_in_the_way(backup, history):
-            # Go on with the equation for what is left of V, which is tiny and so rounds far less.
+            # Go on with the equation for V less the present estimate. That is tiny, so it rounds
+            # far less. The estimate is the new origin.
             equation.move_origin(backup)
             v = np.zeros_like(v)
         else:
-            # The bound is proportional to the residual's span, so this span would end the run.
-            final_span = backup.span / backup.half_width * max(tol, backup.rounding)
+            # The bound shrinks with the residual's span, so this says which span would end the run.
+            span_per_error = backup.span / backup.half_width
+            final_span = span_per_error * max(tol, backup.rounding)
             v = _centred(v + stepper.step(backup, final_span / AIM_BELOW))
         del backup  # before the next is made: its arrays are as large as the model's
 
@@ -140,7 +144,8 @@ def _reason_to_stop(backup: Backup, tol: float, history: History) -> Stop | None
 
 def _rounding_is_in_the_way(backup: Backup, history: History) -> bool:
     dominates_the_bound = backup.half_width <= backup.rounding
-    # Among tied actions, rounding can also send the policy round in circles.
+    # Among tied actions, rounding can also send the policy round in circles. The signs are a bound
+    # that has got no better, and a residual that the rounding in v alone could explain.
     circling = history.steps_since_best > 0 and backup.span <= backup.removable_rounding
     return dominates_the_bound or circling
 

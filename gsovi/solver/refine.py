@@ -29,7 +29,8 @@ def refinements(model: StoredModel, temperature: float, v: Array, tol: float) ->
 
         # Solving for a huge state's rounding would only spread it again, so it counts as 0.
         residual = backup.tv - v
-        size = M @ np.abs(v) + np.abs(v) + max(tol, ROUNDOFF)
+        least_size = max(tol, ROUNDOFF)  # or a value near 0 would be refined without end
+        size = M @ np.abs(v) + np.abs(v) + least_size
         rounding = model.sum_roundoff * size + equation.smooth_maximum_error
         residual[np.abs(residual) <= 2 * rounding] = 0  # once for v, and once for Tv
         if not residual.any():

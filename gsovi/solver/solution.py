@@ -56,7 +56,7 @@ class Solution:
         probabilities: (S, A) softmax of q / temperature. At temperature 0, all on `policy`.
         error_bound: A guarantee, rounding included, whether or not the run converged.
         converged: Whether `error_bound` is at most `tol`.
-        iterations: The number of steps.
+        iterations: The number of steps, each of which applies the Bellman operator once.
         history: The error bound at each step.
     """
 
