@@ -24,7 +24,7 @@ ALWAYS_LONG = ("audit_baseline", "protocol")  # no parameter shortens them
 
 def test_the_catalog_has_every_notebook():
     assert set(NAMES) == {notebook.name for notebook in CATALOG}
-    assert KINDS["workloads"].words == tuple(WORKLOADS)
+    assert list(KINDS["workloads"].words) == list(WORKLOADS)
 
 
 @pytest.mark.parametrize("item", published.TITLES)

@@ -1,0 +1,111 @@
+"""Telling a notebook's parameters from its other variables.
+
+The parameters are the names that the parameters cell assigns. A kernel does not know the cells'
+tags, but it remembers the code that it has run, and that cell is the one that assigns `output_dir`.
+"""
+
+import ast
+import contextlib
+import dis
+import json
+import sys
+from collections.abc import Mapping
+from numbers import Real
+from types import NoneType
+
+from gsovi.paper.files import NOTEBOOKS
+
+INJECTED = "# Parameters\n"  # starts the cell in which papermill overrides the defaults
+PLAIN = (Real, str, list, tuple, dict, NoneType)
+NO_PARAMETERS = (ast.Import, ast.ImportFrom, ast.FunctionDef, ast.ClassDef)  # yet they bind names
+UNKNOWN = object()  # stands for a default that is computed, or whose cell cannot be seen
+
+
+def declared(namespace: Mapping[str, object]) -> dict[str, object]:
+    """The parameters among a notebook's globals, each with its default."""
+    history = namespace.get("In")
+    defaults: dict[str, object] = {}
+    for cell in history if isinstance(history, list) else []:
+        found = assignments(cell) if "output_dir" in cell else {}
+        if "output_dir" not in found:
+            continue
+        if cell.startswith(INJECTED):
+            defaults = found | defaults
+        else:
+            defaults |= found  # the cell may have been edited and run again
+    if defaults:
+        return {name: default for name, default in defaults.items() if name in namespace}
+    # Without a kernel there are only the values to go by.
+    return {
+        name: UNKNOWN
+        for name, value in bound_before_reading(namespace).items()
+        if isinstance(value, PLAIN) and not _is_imported(name, value)
+    }
+
+
+def bound_before_reading(namespace: Mapping[str, object]) -> dict[str, object]:
+    """The public globals, without those that an earlier run made after it read its parameters.
+
+    Globals keep the order in which they were first bound, so those come after its `p` or `output`.
+    """
+    before = {}
+    for name, value in namespace.items():
+        if name.startswith("_") or name in ("In", "Out"):  # private, or IPython's
+            continue
+        if type(value).__name__ in ("Parameters", "Output"):
+            break
+        before[name] = value
+    return before
+
+
+def shipped_defaults(name: str) -> dict[str, object]:
+    """The `assignments` of the parameters cell in our notebook `name`, if that can be read."""
+    with contextlib.suppress(OSError, ValueError, LookupError):
+        for cell in json.loads((NOTEBOOKS / f"{name}.ipynb").read_bytes())["cells"]:
+            if "parameters" in cell["metadata"].get("tags", []):
+                return assignments("".join(cell["source"]))
+    return {}
+
+
+def assignments(cell: str) -> dict[str, object]:
+    """The public names that a cell assigns, each with its value."""
+    found: dict[str, object] = {}
+    with contextlib.suppress(SyntaxError):  # a kernel also remembers cells that could not run
+        for statement in ast.parse(cell).body:
+            code = ast.unparse(statement)
+            if "read_parameters(" in code:  # what follows is the experiment
+                break
+            if isinstance(statement, NO_PARAMETERS):
+                continue
+            # The compiled code tells a global from the variable of a comprehension.
+            for step in dis.get_instructions(compile(code, "cell", "exec")):
+                if step.opname == "STORE_NAME" and not step.argval.startswith("_"):
+                    found[step.argval] = _literal(statement)
+    return found
+
+
+def as_json(value: object) -> object:
+    """`value` as JSON can hold it. Failing that, only its type: its text could show a path."""
+    try:
+        text = json.dumps(value, default=lambda array: array.tolist())
+    except (AttributeError, TypeError, ValueError):
+        return f"<{type(value).__name__}>"
+    return json.loads(text, parse_constant=str)  # JSON has no number for infinity
+
+
+def _literal(statement: ast.stmt) -> object:
+    """The value in `name = value`, if it is written out."""
+    match statement:
+        case ast.Assign(targets=[ast.Name()]) | ast.AnnAssign() if statement.value:
+            with contextlib.suppress(ValueError, TypeError):
+                return as_json(ast.literal_eval(statement.value))
+    return UNKNOWN
+
+
+def _is_imported(name: str, value: object) -> bool:
+    """Is it a constant of this package or of `math`, under its own name?"""
+    return any(
+        getattr(module, name, UNKNOWN) is value
+        for module_name, module in sys.modules.items()
+        if module_name.startswith(("gsovi.", "math"))
+    )
