@@ -50,7 +50,8 @@ def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
     # Other tests run the other notebooks. Here they must be in the wheel, with what they import.
     listed = gsovi("list").stdout
     assert all(notebook.name in listed for notebook in CATALOG) and "Cannot be run" not in listed
-    imports = [line for notebook in CATALOG if not notebook.extra for line in imports_of(notebook)]
+    plain = [notebook for notebook in CATALOG if not notebook.record.extra]
+    imports = [line for notebook in plain for line in imports_of(notebook)]
     subprocess.run([tmp_path / "env/bin/python", "-c", "\n".join(imports)], cwd=work, check=True)
 
     assert gsovi("reproduce", "tutorial").returncode == 2

@@ -17,7 +17,7 @@ from gsovi.benchmark.workloads import WORKLOADS
 from gsovi.paper import published
 from gsovi.paper.parameters import KINDS
 
-DETERMINISTIC = [*published.ERROR_TABLES, published.FIGURE1]
+DETERMINISTIC = [*published.ERROR_TABLES, "figure1_convergence"]
 NAMES = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb") if "." not in path.stem)
 ALWAYS_LONG = ("audit_baseline", "protocol")  # no parameter shortens them
 

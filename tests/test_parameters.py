@@ -165,7 +165,7 @@ def test_a_notebook_without_its_extra_is_skipped_unless_named(tmp_path, monkeypa
     out, err = capsys.readouterr()
     assert "Skipped: tutorial" in out and "pip install gymnasium" in out
     tried = set(re.findall(r"^FAILED: (\w+)", err, re.M))
-    assert tried == {notebook.name for notebook in CATALOG if not notebook.extra}
+    assert tried == {notebook.name for notebook in CATALOG if not notebook.record.extra}
 
 
 def test_an_output_folder_that_is_a_file_is_refused(capsys):

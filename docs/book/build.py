@@ -12,7 +12,7 @@ from pathlib import Path
 import nbformat
 from sphinx.cmd.build import build_main
 
-from gsovi.batch.catalog import CATALOG
+from gsovi.paper.notebooks import RECORDS
 from gsovi.review.report import write_report
 from gsovi.review.scorecard import Scorecard
 
@@ -37,13 +37,29 @@ def adapt(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
     return notebook
 
 
+def front_page() -> str:
+    """index.md, with a line in its contents for each notebook that it does not list itself."""
+    page = (HERE / "index.md").read_text(encoding="utf-8")
+    items = others = ""
+    for record in RECORDS:
+        link = f"<notebooks/{record.name}>"
+        if link in page:
+            continue
+        if record.title:
+            items += f"{record.title}: {record.subject} {link}\n"
+        else:
+            others += f"notebooks/{record.name}\n"  # under its own heading
+    page = page.replace("{unlisted items of the paper}\n", items)
+    return page.replace("{other unlisted notebooks}\n", others)
+
+
 def stage(source: Path) -> None:
     for path in (path for pattern in SOURCES for path in ROOT.glob(pattern)):
         (source / path.parent.relative_to(ROOT)).mkdir(exist_ok=True)
         shutil.copy(path, source / path.relative_to(ROOT))
-    shutil.copy(HERE / "index.md", source)
+    (source / "index.md").write_text(front_page(), encoding="utf-8")
     (source / "notebooks").mkdir()
-    for name in (f"notebooks/{notebook.name}.ipynb" for notebook in CATALOG):
+    for name in (f"notebooks/{record.name}.ipynb" for record in RECORDS):
         nbformat.write(adapt(nbformat.read(ROOT / name, 4)), source / name)
 
 

@@ -1,112 +1,162 @@
 """The claims in Section VI's prose, each read in its context, on the `published` results.
 
-A claim is a set of cases, such as one for each row. It holds in part if only some of them do.
+A claim is a function and an entry in `CLAIMS`. The function takes the items that the entry names,
+and returns its cases, such as one for each row. It holds in part if only some of them do.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from gsovi.paper.published import FIGURE1, TABLE1, TABLE2, TABLE3, TABLE4, TABLE5
-from gsovi.review.stored import Item
+from gsovi.review.stored import Item, NotStored
 
-Cases = dict[str, bool]
-NEWTON = ("sovi", "gsovi")
+Cases = dict[str, bool]  # whether each holds, by the name under which an exception is shown
+
+HOLDS = "holds"
+HOLDS_IN_PART = "holds in part"
+DOES_NOT_HOLD = "does not hold"
+NOT_CHECKED = "not checked"
+EXCEPTIONS_SHOWN = 4  # as many as fit on a line
+
+TABLE1 = "table1_smoothing"
+TABLE2 = "table2_relaxation"
+TABLE3 = "table3_problem_size"
+TABLE4 = "table4_step_time"
+TABLE5 = "table5_equal_time"
+FIGURE1 = "figure1_convergence"
+NEWTON = ("sovi", "gsovi")  # "both", in the claims
+
+# Numbers that the paper gives.
 SHARP = ("N=25", "N=30", "N=35")  # the rows of Table I that its first two claims are about
+LEAST_W_STAR = 1.1  # among Table II's MDPs
+GREATEST_W_STAR = 1.5
+CROSSING = 45  # the update at which value iteration overtakes in Figure 1
+TABLE5_W = 1.00001
+
+# Our readings of its words. The claims' texts repeat them.
+LEVEL_FROM = 10  # "level off": from this update on,
+LEVEL_WITHIN = 0.01  # the error is within this share of its last value
+FAR_FEWER = 0.25  # "far fewer updates": under this share of value iteration's,
+TARGETS = (1, 0.5, 0.2)  # to reach each of these errors, which all three curves pass
+EARLY_UPDATES = 5  # before this many, the curves' order depends on their starts: it is no crossing
 
 
 class Claim(NamedTuple):
-    text: str
+    text: str  # "<the item's title>: <the claim, in our words>"
     check: Callable[..., Cases]  # takes the items of `needs`
-    needs: tuple[str, ...]
-    table: str = ""  # the suffix of a further table that it needs
+    needs: tuple[str, ...]  # the names of notebooks
     reported: bool = False  # a number that the paper reports, so a faithful run must give it
+    note: str = ""  # how it is read, where that takes more than its text
 
 
 class Finding(NamedTuple):
-    verdict: str  # "holds", "holds in part", "does not hold" or "not checked"
+    verdict: str  # HOLDS, HOLDS_IN_PART, DOES_NOT_HOLD or NOT_CHECKED
     claim: Claim
     detail: str = ""
 
 
-def _rows(item: Item) -> list[str]:
-    return [setting for setting, algorithm in item.published("mean") if algorithm == "gsovi"]
-
-
 def _curve(figure: Item, algorithm: str) -> list[float]:
-    return [error for (_, name), error in figure.published("error").items() if name == algorithm]
+    """The error after 0, 1, 2, ... updates."""
+    return list(figure.published("error", algorithm).values())
+
+
+def _leads(table: Item, settings: Collection[str] = ()) -> dict[str, float]:
+    """How far each Newton method's mean is below value iteration's, in the given rows or all."""
+    vi = table.published("mean", "vi")
+    newton = {name: table.published("mean", name) for name in NEWTON}
+    leads = {}
+    for setting in settings or newton["gsovi"]:
+        baseline = vi["all" if "all" in vi else setting]  # Table I has one entry for all rows
+        for name, means in newton.items():
+            leads[f"{name} at {setting}"] = baseline - means[setting]
+    return leads
+
+
+def _w_stars(table2: Item) -> list[tuple[str, float]]:
+    return [(f"MDP {k}", w_star) for (k,), w_star in table2.column("w_star", "_w_star").items()]
 
 
 def w_star_exceeds_one(table2: Item) -> Cases:
-    return {f"MDP {k}": row["w_star"] > 1 for (k,), row in table2.tables["_w_star"].items()}
-
-
-def newton_wins_when_sharp(table1: Item) -> Cases:
-    e = table1.published("mean")
-    return {f"{a} at {s}": e[s, a] < e["all", "vi"] for s in SHARP for a in NEWTON}
-
-
-def gsovi_is_best_when_sharp(table1: Item) -> Cases:
-    e = table1.published("mean")
-    return {s: e[s, "gsovi"] < min(e["all", "vi"], e[s, "sovi"]) for s in SHARP}
-
-
-def error_falls(item: Item) -> Cases:
-    e = item.published("mean")
-    return {f"{a} to {b}": e[b, "gsovi"] < e[a, "gsovi"] for a, b in pairwise(_rows(item))}
+    return {mdp: w_star > 1 for mdp, w_star in _w_stars(table2)}
 
 
 def w_star_is_in_range(table2: Item) -> Cases:
-    rows = table2.tables["_w_star"].items()
-    return {f"MDP {k}": 1.1 <= row["w_star"] <= 1.5 for (k,), row in rows}
+    return {mdp: LEAST_W_STAR <= w_star <= GREATEST_W_STAR for mdp, w_star in _w_stars(table2)}
+
+
+def newton_wins(table: Item, settings: Collection[str] = ()) -> Cases:
+    return {case: lead > 0 for case, lead in _leads(table, settings).items()}
+
+
+def newton_wins_when_sharp(table1: Item) -> Cases:
+    return newton_wins(table1, SHARP)
+
+
+def gsovi_beats_sovi(table: Item) -> Cases:
+    sovi = table.published("mean", "sovi")
+    gsovi = table.published("mean", "gsovi")
+    return {setting: error < sovi[setting] for setting, error in gsovi.items()}
+
+
+def gsovi_is_best_when_sharp(table1: Item) -> Cases:
+    beats_vi = newton_wins(table1)
+    beats_sovi = gsovi_beats_sovi(table1)
+    return {setting: beats_vi[f"gsovi at {setting}"] and beats_sovi[setting] for setting in SHARP}
+
+
+def error_falls(table: Item) -> Cases:
+    error = table.published("mean", "gsovi")
+    return {f"{row} to {below}": error[below] < error[row] for row, below in pairwise(error)}
 
 
 def relaxing_lowers_the_error(table2: Item) -> Cases:
-    e, (sovi, *relaxed) = table2.published("mean"), _rows(table2)
-    return {s: e[s, "gsovi"] < e[sovi, "gsovi"] for s in relaxed}
+    errors = table2.published("mean", "gsovi")
+    unrelaxed = errors.pop("w=1")  # which is SOVI
+    return {setting: error < unrelaxed for setting, error in errors.items()}
 
 
 def relaxing_saves_steps(table2: Item) -> Cases:
-    steps, (sovi, *relaxed) = table2.tables["_steps"], _rows(table2)
-    # The claim is about every w, so one w that saves no steps refutes it for that Jacobian.
-    return {
-        jacobian: all(steps[jacobian, s]["steps"] < steps[jacobian, sovi]["steps"] for s in relaxed)
-        for jacobian in ("printed", "exact")
-    }
-
-
-def newton_wins(item: Item) -> Cases:
-    e = item.published("mean")
-    return {f"{a} at {s}": e[s, a] < e[s, "vi"] for s in _rows(item) for a in NEWTON}
+    steps = table2.column("steps", "_steps")
+    cases = {"printed": True, "exact": True}
+    for (jacobian, setting), count in steps.items():
+        # The claim is about every w, so one w that saves no steps refutes it for that Jacobian.
+        if setting != "w=1" and count >= steps[jacobian, "w=1"]:
+            cases[jacobian] = False
+    return cases
 
 
 def lead_is_larger(table1: Item, table3: Item) -> Cases:
-    one, three = table1.published("mean"), table3.published("mean")
-    lead = max(one["all", "vi"] - one[s, a] for s in _rows(table1) for a in NEWTON)
-    return {
-        f"{a} at {s}": three[s, "vi"] - three[s, a] > lead for s in _rows(table3) for a in NEWTON
-    }
-
-
-def gsovi_beats_sovi(table3: Item) -> Cases:
-    e = table3.published("mean")
-    return {s: e[s, "gsovi"] < e[s, "sovi"] for s in _rows(table3)}
+    largest = max(_leads(table1).values())
+    return {case: lead > largest for case, lead in _leads(table3).items()}
 
 
 def newton_levels_off(figure: Item) -> Cases:
-    curves = {a: _curve(figure, a) for a in NEWTON}
-    return {a: all(abs(e - c[-1]) < c[-1] / 100 for e in c[10:]) for a, c in curves.items()}
+    cases = {}
+    for name in NEWTON:
+        *errors, last = _curve(figure, name)
+        cases[name] = all(abs(error - last) < LEVEL_WITHIN * last for error in errors[LEVEL_FROM:])
+    return cases
+
+
+def _is_ahead(figure: Item, name: str) -> list[bool]:
+    """Whether it has less error than value iteration, after 0, 1, 2, ... updates."""
+    return [error < vi for error, vi in zip(_curve(figure, name), _curve(figure, "vi"))]
 
 
 def newton_leads_at_first(figure: Item) -> Cases:
-    vi, curves = _curve(figure, "vi"), {a: _curve(figure, a) for a in NEWTON}
-    return {f"{a} at update {n}": c[n] < vi[n] for a, c in curves.items() for n in range(1, 45)}
+    cases: Cases = {}
+    for name in NEWTON:
+        ahead = _is_ahead(figure, name)
+        cases |= {f"{name} at update {n}": ahead[n] for n in range(1, CROSSING)}
+    return cases
 
 
-def crossing_is_at_45(figure: Item) -> Cases:
-    vi, ahead = _curve(figure, "vi"), [n < 45 for n in range(51)]
-    leads = ([e < v for e, v in zip(_curve(figure, a), vi)] for a in NEWTON)
-    return {"the crossing": all(lead[5:] == ahead[5:] for lead in leads)}
+def crossing_is_as_reported(figure: Item) -> Cases:
+    for name in NEWTON:
+        ahead = _is_ahead(figure, name)
+        if not all(ahead[EARLY_UPDATES:CROSSING]) or any(ahead[CROSSING:]):
+            return {"the crossing": False}
+    return {"the crossing": True}
 
 
 def gsovi_ends_lower(figure: Item) -> Cases:
@@ -114,66 +164,153 @@ def gsovi_ends_lower(figure: Item) -> Cases:
 
 
 def newton_needs_few_updates(figure: Item) -> Cases:
-    def updates(algorithm: str, target: float) -> int:
-        return sum(error > target for error in _curve(figure, algorithm))
+    def updates(name: str, target: float) -> int:
+        return sum(error > target for error in _curve(figure, name))
 
-    targets = 1, 0.5, 0.2
-    return {f"{a} to {e}": 4 * updates(a, e) < updates("vi", e) for a in NEWTON for e in targets}
+    return {
+        f"{name} to {target}": updates(name, target) < FAR_FEWER * updates("vi", target)
+        for name in NEWTON
+        for target in TARGETS
+    }
 
 
 def a_step_costs_more(table4: Item) -> Cases:
-    seconds = table4.published("mean")
-    return {f"{a} at {s}": seconds[s, a] > seconds[s, "vi"] for s in _rows(table4) for a in NEWTON}
+    return {case: lead < 0 for case, lead in _leads(table4).items()}
 
 
 def w_is_allowed(table5: Item) -> Cases:
+    cases = dict.fromkeys(table5.published("mean", "gsovi"), True)
     # An older folder has no w*. Its G-SOVI entries are filled in only where w was allowed.
-    runs = table5.tables.get("_runs", {}).items()
-    refused = {key[1] for key, row in runs if row["w_star"] < 1.00001}
-    return {s: s not in refused for s in _rows(table5)}
+    if "_runs" in table5.tables:
+        for (_protocol, setting, _algorithm, _mdp), w_star in table5.column(
+            "w_star", "_runs"
+        ).items():
+            if w_star < TABLE5_W:
+                cases[setting] = False
+    return cases
 
 
-FASTER = "Table II: G-SOVI is faster than SOVI at any w, read as"
-ONE, TWO, THREE, FOUR, FIVE, FIGURE = zip((TABLE1, TABLE2, TABLE3, TABLE4, TABLE5, FIGURE1))
 CLAIMS = [
-    Claim("Tables I and II: every MDP has w* above 1", w_star_exceeds_one, TWO, "_w_star"),
-    Claim("Table I: at N = 25, 30 and 35, both beat value iteration", newton_wins_when_sharp, ONE),
-    Claim("Table I: at those N, G-SOVI has the least error", gsovi_is_best_when_sharp, ONE),
-    Claim("Table I: G-SOVI's error falls as N grows", error_falls, ONE),
-    Claim("Table II: w* lies between 1.1 and 1.5", w_star_is_in_range, TWO, "_w_star", True),
-    Claim(f"{FASTER} less error after 50 iterations", relaxing_lowers_the_error, TWO),
-    Claim(f"{FASTER} fewer steps", relaxing_saves_steps, TWO, "_steps"),
-    Claim("Table II: the error falls as w grows from 1", error_falls, TWO),
-    Claim("Table III: both beat value iteration", newton_wins, THREE),
-    Claim("Table III: their lead is larger than in Table I", lead_is_larger, ONE + THREE),
-    Claim("Table III: G-SOVI has less error than SOVI", gsovi_beats_sovi, THREE),
-    Claim("Figure 1: both level off (within 1% from update 10)", newton_levels_off, FIGURE),
-    Claim("Figure 1: both lead value iteration before update 45", newton_leads_at_first, FIGURE),
-    Claim("Figure 1: value iteration overtakes at update 45", crossing_is_at_45, FIGURE, "", True),
-    Claim("Figure 1: G-SOVI ends with less error than SOVI", gsovi_ends_lower, FIGURE),
     Claim(
-        "Figure 1: both need far fewer updates (under a quarter, for an error of 1, 0.5 or 0.2)",
-        newton_needs_few_updates,
-        FIGURE,
+        text="Tables I and II: every MDP has w* above 1",
+        check=w_star_exceeds_one,
+        needs=(TABLE2,),
     ),
-    Claim("Table IV: a Newton step takes longer than a sweep", a_step_costs_more, FOUR),
-    Claim("Table V: at the paper's iteration counts, both beat value iteration", newton_wins, FIVE),
-    Claim("Table V: w = 1.00001 is at most w*", w_is_allowed, FIVE),
+    Claim(
+        text="Table I: at N = 25, 30 and 35, both beat value iteration",
+        check=newton_wins_when_sharp,
+        needs=(TABLE1,),
+    ),
+    Claim(
+        text="Table I: at those N, G-SOVI has the least error",
+        check=gsovi_is_best_when_sharp,
+        needs=(TABLE1,),
+    ),
+    Claim(
+        text="Table I: G-SOVI's error falls as N grows",
+        check=error_falls,
+        needs=(TABLE1,),
+    ),
+    Claim(
+        text="Table II: w* lies between 1.1 and 1.5",
+        check=w_star_is_in_range,
+        needs=(TABLE2,),
+        reported=True,
+    ),
+    Claim(
+        text="Table II: G-SOVI is faster than SOVI at any w, read as less error after 50 "
+        "iterations",
+        check=relaxing_lowers_the_error,
+        needs=(TABLE2,),
+        note="“Faster” is judged in two readings. The paper's own evidence is the first: the "
+        "error. Steps are counted to a residual of 1e-6.",
+    ),
+    Claim(
+        text="Table II: G-SOVI is faster than SOVI at any w, read as fewer steps",
+        check=relaxing_saves_steps,
+        needs=(TABLE2,),
+    ),
+    Claim(
+        text="Table II: the error falls as w grows from 1",
+        check=error_falls,
+        needs=(TABLE2,),
+    ),
+    Claim(
+        text="Table III: both beat value iteration",
+        check=newton_wins,
+        needs=(TABLE3,),
+    ),
+    Claim(
+        text="Table III: their lead is larger than in Table I",
+        check=lead_is_larger,
+        needs=(TABLE1, TABLE3),
+    ),
+    Claim(
+        text="Table III: G-SOVI has less error than SOVI",
+        check=gsovi_beats_sovi,
+        needs=(TABLE3,),
+    ),
+    Claim(
+        text="Figure 1: both level off (within 1% from update 10)",
+        check=newton_levels_off,
+        needs=(FIGURE1,),
+    ),
+    Claim(
+        text="Figure 1: both lead value iteration before update 45",
+        check=newton_leads_at_first,
+        needs=(FIGURE1,),
+    ),
+    Claim(
+        text="Figure 1: value iteration overtakes at update 45",
+        check=crossing_is_as_reported,
+        needs=(FIGURE1,),
+        reported=True,
+    ),
+    Claim(
+        text="Figure 1: G-SOVI ends with less error than SOVI",
+        check=gsovi_ends_lower,
+        needs=(FIGURE1,),
+    ),
+    Claim(
+        text="Figure 1: both need far fewer updates (under a quarter, for an error of 1, 0.5 "
+        "or 0.2)",
+        check=newton_needs_few_updates,
+        needs=(FIGURE1,),
+    ),
+    Claim(
+        text="Table IV: a Newton step takes longer than a sweep",
+        check=a_step_costs_more,
+        needs=(TABLE4,),
+    ),
+    Claim(
+        text="Table V: at the paper's iteration counts, both beat value iteration",
+        check=newton_wins,
+        needs=(TABLE5,),
+    ),
+    Claim(
+        text="Table V: w = 1.00001 is at most w*",
+        check=w_is_allowed,
+        needs=(TABLE5,),
+    ),
 ]
 
 
-def check_claims(items: Mapping[str, Item]) -> Iterator[Finding]:
+def judge(claim: Claim, items: Mapping[str, Item]) -> Finding:
     """`items` are those that reproduce. Results that do not are no evidence about the paper."""
-    for claim in CLAIMS:
-        if not set(claim.needs) <= items.keys():
-            yield Finding("not checked", claim)
-        elif claim.table not in items[claim.needs[0]].tables:
-            yield Finding("not checked", claim, f"to check it, run {claim.needs[0]} again")
-        else:
-            cases = claim.check(*(items[name] for name in claim.needs))
-            failed = [case for case, holds in cases.items() if not holds]
-            if 0 < len(failed) < len(cases):
-                more = f"; and {len(failed) - 4} more" if len(failed) > 4 else ""
-                yield Finding("holds in part", claim, f"except: {'; '.join(failed[:4])}{more}")
-            else:
-                yield Finding("does not hold" if failed else "holds", claim)
+    if not items.keys() >= set(claim.needs):
+        return Finding(verdict=NOT_CHECKED, claim=claim)
+    try:
+        cases = claim.check(*(items[name] for name in claim.needs))
+    except NotStored as notebook:
+        advice = f"to check it, run {notebook} again"
+        return Finding(verdict=NOT_CHECKED, claim=claim, detail=advice)
+    failed = [case for case, holds in cases.items() if not holds]
+    if not failed:
+        return Finding(verdict=HOLDS, claim=claim)
+    if not any(cases.values()):
+        return Finding(verdict=DOES_NOT_HOLD, claim=claim)
+    exceptions = "; ".join(failed[:EXCEPTIONS_SHOWN])
+    unnamed = failed[EXCEPTIONS_SHOWN:]
+    if unnamed:
+        exceptions += f"; and {len(unnamed)} more"
+    return Finding(verdict=HOLDS_IN_PART, claim=claim, detail=f"except: {exceptions}")

@@ -7,26 +7,25 @@ import jinja2
 
 from gsovi.paper import published
 from gsovi.paper.files import write_file
-from gsovi.review.scorecard import TWO_READINGS, VERDICTS, Scorecard
+from gsovi.review.scorecard import Scorecard
 
+# What a run records about itself, in the order shown.
 FACTS = ("date", "gsovi", "commit", "Python", "libraries", "BLAS", "machine", "seconds")
+PNG_START = b"\x89PNG"
+PNG_END = b"IEND\xaeB`\x82"
 
 
 def write_report(scorecard: Scorecard, path: Path) -> None:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    present = [name for name, item in scorecard.items.items() if not item.absent]
+    folder = scorecard.folder
     page = templates.get_template("report.html.jinja").render(
         card=scorecard,
-        present=present,
-        figures={name: _picture(scorecard.folder / "figures" / f"{name}.png") for name in present},
-        failed=sorted(file.name for file in scorecard.folder.glob("notebooks/*.failed.ipynb")),
+        figures={name: _picture(folder / f"figures/{name}.png") for name in scorecard.present},
+        failed=sorted(file.name for file in folder.glob("notebooks/*.failed.ipynb")),
         sources=published.published_rows("sources"),
-        made=_provenance(scorecard, present),
-        titles=published.TITLES,
+        made={fact: _titles_by_value(scorecard, fact) for fact in FACTS},
         labels=published.LABELS,
-        verdicts=VERDICTS,
-        two_readings=TWO_READINGS,
     )
     write_file(path, page.encode(errors="replace"))
 
@@ -34,15 +33,14 @@ def write_report(scorecard: Scorecard, path: Path) -> None:
 def _picture(path: Path) -> str:
     """A whole PNG file in base64, or else nothing."""
     content = path.read_bytes() if path.is_file() else b""
-    whole = content.startswith(b"\x89PNG") and content.endswith(b"IEND\xaeB`\x82")
+    whole = content.startswith(PNG_START) and content.endswith(PNG_END)
     return base64.b64encode(content).decode() if whole else ""
 
 
-def _provenance(scorecard: Scorecard, present: list[str]) -> dict[str, dict[str, list[str]]]:
-    """For each fact, the items that share each of its values."""
-    made: dict[str, dict[str, list[str]]] = {fact: {} for fact in FACTS}
-    for name in present:
-        for fact in FACTS:
-            value = str(scorecard.items[name].provenance.get(fact, "not recorded"))
-            made[fact].setdefault(value, []).append(published.TITLES[name])
-    return made
+def _titles_by_value(scorecard: Scorecard, fact: str) -> dict[str, list[str]]:
+    """The items that share each value of a fact, such as each date."""
+    titles: dict[str, list[str]] = {}
+    for item in scorecard.present.values():
+        value = str(item.provenance.get(fact, "not recorded"))
+        titles.setdefault(value, []).append(item.record.title)
+    return titles

@@ -1,36 +1,32 @@
 """The scorecard: each published number beside ours, with a verdict."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
 from gsovi.paper import published
-from gsovi.paper.published import ERROR_TABLES, FIGURE1, TABLE2, TABLE3, TABLE4, TABLE5, TITLES
-from gsovi.review.claims import check_claims
+from gsovi.paper.notebooks import CURVES, ERRORS, LOAD, RECORDS, SECONDS, Record, Table
+from gsovi.review.claims import CLAIMS, DOES_NOT_HOLD, HOLDS_IN_PART, NOT_CHECKED, judge
 from gsovi.review.stored import Item, open_item
 
-NOTES = {
-    TABLE3: "Inferred, as the paper does not state them: γ, the starts and the reference's sweeps.",
-    TABLE4: "Seconds belong to a machine and cannot be reproduced. The notebook compares ratios.",
-    TABLE5: "Inferred: N, the number of MDPs, the reference's sweeps and two rows' iterations.",
-    FIGURE1: "The paper prints no digits here. These are the values that its authors saved.",
-}
-TWO_READINGS = (
-    "“Faster” is judged in two readings. The paper's own evidence is the first: the error. Steps "
-    "are counted to a residual of 1e-6."
-)
-VERDICTS = {True: "agrees", False: "DISAGREES", None: "timed here"}
-HAS_EXCEPTIONS = ("holds in part", "does not hold")
+AGREES = "agrees"
+DISAGREES = "DISAGREES"
+TIMED = "timed here"
+CLAIMS_HEADING = "Claims in Section VI"
+MORE_DIGITS = 2  # of ours than the paper prints, so that a reader sees how it was rounded
+GAP = "   "  # between columns
 
 
 class Entry(NamedTuple):
-    item: str
+    """One published number, and ours."""
+
+    record: Record
     setting: str
     algorithm: str
     paper: str
     ours: str
-    agrees: bool | None  # None for a timing
+    verdict: str  # AGREES, DISAGREES or TIMED
 
 
 class Scorecard:
@@ -41,93 +37,161 @@ class Scorecard:
 
     def __init__(self, folder: Path, failed: Collection[str] = ()) -> None:
         self.folder = folder
-        self.items = {
-            name: Item("the notebook failed") if name in failed else open_item(folder, name)
-            for name in TITLES
-        }
-        present = {name: item for name, item in self.items.items() if not item.absent}
-        self.entries = [entry for name, item in present.items() for entry in _compare(name, item)]
-        differing = {entry.item for entry in self.entries if entry.agrees is False}
-        self.findings = list(check_claims({n: present[n] for n in present.keys() - differing}))
+        self.items: dict[str, Item] = {}  # every table and figure of the paper, by its notebook
+        for record in RECORDS:
+            if not record.title:
+                continue
+            if record.name in failed:
+                self.items[record.name] = Item(record=record, absent="the notebook failed")
+            else:
+                self.items[record.name] = open_item(folder, record)
+        self.present = {name: item for name, item in self.items.items() if not item.absent}
         self.damage = [item.absent for item in self.items.values() if item.damaged]
-
-    @property
-    def compared_anything(self) -> bool:
-        return any(entry.agrees is not None for entry in self.entries)
-
-    @property
-    def disagreements(self) -> list[str]:
-        """Where this run does not give the paper's numbers. A finding about its prose is none."""
-        entries = [
-            f"{TITLES[e.item]} ({e.item}), {e.setting}, {e.algorithm}: "
-            f"paper {e.paper}, ours {e.ours}"
-            for e in self.entries
-            if e.agrees is False
+        self.entries = [
+            _compare(item, row)
+            for name, item in self.present.items()
+            for row in published.published_rows(name)
         ]
-        contradicted = [f.claim for f in self.findings if f.verdict in HAS_EXCEPTIONS]
-        return entries + [claim.text for claim in contradicted if claim.reported]
+        self.compared_anything = any(entry.verdict != TIMED for entry in self.entries)
+
+        # Where this run does not give the paper's numbers. A finding about its prose is none.
+        self.disagreements = []
+        reproduced = self.present.copy()
+        for entry in self.entries:
+            if entry.verdict == DISAGREES:
+                reproduced.pop(entry.record.name, None)
+                self.disagreements.append(
+                    f"{_heading(entry.record)}, {entry.setting}, {entry.algorithm}: "
+                    f"paper {entry.paper}, ours {entry.ours}"
+                )
+        self.findings = [judge(claim, reproduced) for claim in CLAIMS]
+        for finding in self.findings:
+            if finding.claim.reported and finding.verdict in (HOLDS_IN_PART, DOES_NOT_HOLD):
+                self.disagreements.append(finding.claim.text)
 
     def verdict(self) -> dict[str, str]:
-        """The whole in three lines."""
-        errors = [entry.agrees is True for entry in self.entries if entry.item in ERROR_TABLES]
-        saved = [entry.agrees is True for entry in self.entries if entry.item == FIGURE1]
-        total = sum(len(published.published_rows(item)) for item in ERROR_TABLES)
-        tables = f"{sum(errors)} of {len(errors)} error entries agree" if errors else "no entries"
-        if len(errors) < total:
-            tables += f"; {total - len(errors)} of the paper's {total} were not compared"
-        figure = f"{sum(saved)} of {len(saved)} saved values agree" if saved else "not compared"
-        counts = Counter(finding.verdict for finding in self.findings)
-        tally = {verdict: f"{verdict}: {count}" for verdict, count in counts.most_common()}
-        if counts["does not hold"] == 1:  # a bare count would say more against the paper than we do
-            text = next(f.claim.text for f in self.findings if f.verdict == "does not hold")
-            tally["does not hold"] += f" ({text.partition(': ')[2]})"
-        claims = ", ".join(tally.values())
-        return {"Tables I, II, III, V": tables, "Figure 1": figure, "Claims in Section VI": claims}
+        """The whole in three lines, by their headings."""
+        tables = _records_with(ERRORS)
+        figures = _records_with(CURVES)
+        numerals = ", ".join(record.title.removeprefix("Table ") for record in tables)
+
+        errors = self._agreement(tables, "error entries") or "no entries"
+        total = sum(len(published.published_rows(record.name)) for record in tables)
+        left_out = total - sum(entry.record in tables for entry in self.entries)
+        if left_out:
+            errors += f"; {left_out} of the paper's {total} were not compared"
+        curves = self._agreement(figures, "saved values") or "not compared"
+        return {
+            f"Tables {numerals}": errors,
+            ", ".join(record.title for record in figures): curves,
+            CLAIMS_HEADING: self._tally(),
+        }
 
     def notes(self, name: str) -> list[str]:
-        notes, tables = [NOTES[name]] if name in NOTES else [], self.items[name].tables
-        noisy = "_load" in tables and tables["_load"][()]["noisy"]
-        return notes + [published.NOISE] * bool(noisy)
+        """What to bear in mind about an item's entries."""
+        item = self.items[name]
+        notes = [item.record.note] if item.record.note else []
+        if LOAD.suffix in item.tables and any(item.column("noisy", LOAD.suffix).values()):
+            notes.append(published.NOISE)
+        return notes
 
     def summary(self) -> str:
         if not self.compared_anything:
             return "Nothing was compared with the paper."
-        lines = [f"{subject:<23}{text}" for subject, text in self.verdict().items()]
-        return "\n".join([*lines, *(f"DISAGREES: {text}" for text in self.disagreements)])
+        lines = _in_columns(self.verdict().items())
+        lines += [f"{DISAGREES}: {text}" for text in self.disagreements]
+        return "\n".join(lines)
 
     def __str__(self) -> str:
-        parts, lines = [self._describe(name) for name in TITLES], []
-        for verdict, claim, detail in self.findings:
-            if verdict != "not checked" or detail:
-                lines += [f"{verdict:<15}{claim.text}", *[f"{'':<17}{detail}"] * bool(detail)]
-        if lines:
-            lines += [] if self.items[TABLE2].absent else [TWO_READINGS]
-            parts.append("\n  ".join(["Claims in Section VI", *lines]))
+        parts = [self._describe(item) for item in self.items.values()]
+        claims = self._claim_lines()
+        if claims:
+            parts.append("\n  ".join([CLAIMS_HEADING, *claims]))
         return "\n\n".join([*parts, self.summary()])
 
-    def _describe(self, name: str) -> str:
-        heading = f"{TITLES[name]} ({name})"
-        if self.items[name].absent:
-            return f"{heading}: {self.items[name].absent}"
-        rows = [("setting", "algorithm", "paper", "ours", "verdict")]
-        rows += [(*e[1:5], VERDICTS[e.agrees]) for e in self.entries if e.item == name]
-        widths = [max(map(len, column)) for column in zip(*rows)]
-        lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n  ".join([heading, *self.notes(name), *lines])
+    def _agreement(self, records: list[Record], what: str) -> str:
+        """How many of these items' entries agree. Empty if none was compared."""
+        verdicts = [entry.verdict for entry in self.entries if entry.record in records]
+        return f"{verdicts.count(AGREES)} of {len(verdicts)} {what} agree" if verdicts else ""
+
+    def _tally(self) -> str:
+        """How many claims have each verdict, the commonest first."""
+        parts = []
+        for verdict, count in Counter(finding.verdict for finding in self.findings).most_common():
+            part = f"{verdict}: {count}"
+            # A bare count would say more against the paper than we do.
+            if (verdict, count) == (DOES_NOT_HOLD, 1):
+                (claim,) = (found.claim for found in self.findings if found.verdict == verdict)
+                _title, _, words = claim.text.partition(": ")
+                part += f" ({words})"
+            parts.append(part)
+        return ", ".join(parts)
+
+    def _claim_lines(self) -> list[str]:
+        """Each claim that was judged, or that a new run would let us judge, and then the notes."""
+        lines = []
+        notes = []
+        for finding in self.findings:
+            claim = finding.claim
+            if finding.verdict != NOT_CHECKED or finding.detail:
+                lines.append(f"{finding.verdict:<15}{claim.text}")
+            if finding.detail:
+                lines.append(f"{'':<17}{finding.detail}")
+            if claim.note and self.present.keys() >= set(claim.needs):
+                notes.append(claim.note)
+        return [*lines, *notes] if lines else []
+
+    def _describe(self, item: Item) -> str:
+        heading = _heading(item.record)
+        if item.absent:
+            return f"{heading}: {item.absent}"
+        rows: list[tuple[str, ...]] = [("setting", "algorithm", "paper", "ours", "verdict")]
+        for entry in self.entries:
+            if entry.record is item.record:
+                rows.append(
+                    (entry.setting, entry.algorithm, entry.paper, entry.ours, entry.verdict)
+                )
+        return "\n  ".join([heading, *self.notes(item.record.name), *_in_columns(rows)])
 
 
-def _compare(name: str, item: Item) -> Iterator[Entry]:
-    for row in published.published_rows(name):
-        if name == FIGURE1:
-            updates, algorithm, saved = row["updates"], row["algorithm"], float(row["error"])
-            ours = item.published("error")[updates, algorithm]
-            close = abs(ours - saved) < published.FIGURE_TOLERANCE
-            yield Entry(
-                name, f"updates={updates}", algorithm, f"{saved:.10f}", f"{ours:.10f}", close
-            )
-        else:
-            key, digits = (row["setting"], row["algorithm"]), len(row["mean"].partition(".")[2]) + 2
-            mean, std = item.published("mean")[key], item.published("std")[key]
-            agrees = None if name == TABLE4 else published.entry_agrees(row, mean, std)
-            texts = f"{row['mean']} ± {row['std']}", f"{mean:.{digits}f} ± {std:.{digits}f}"
-            yield Entry(name, *key, *texts, agrees)
+def _compare(item: Item, row: dict[str, str]) -> Entry:
+    """A row of the paper's digits, beside what the folder holds for it."""
+    algorithm = row["algorithm"]
+    if CURVES in item.record.tables:
+        updates = row["updates"]
+        saved = float(row["error"])
+        error = item.published("error", algorithm)[updates]
+        setting = f"updates={updates}"
+        paper = f"{saved:.10f}"
+        ours = f"{error:.10f}"
+        agrees = abs(error - saved) < published.FIGURE_TOLERANCE
+    else:
+        setting = row["setting"]
+        mean = item.published("mean", algorithm)[setting]
+        std = item.published("std", algorithm)[setting]
+        digits = published.decimals(row["mean"]) + MORE_DIGITS
+        paper = published.as_printed(row)
+        ours = f"{mean:.{digits}f} ± {std:.{digits}f}"
+        agrees = published.entry_agrees(row, mean, std)
+    verdict = AGREES if agrees else DISAGREES
+    return Entry(
+        record=item.record,
+        setting=setting,
+        algorithm=algorithm,
+        paper=paper,
+        ours=ours,
+        verdict=TIMED if SECONDS in item.record.tables else verdict,
+    )
+
+
+def _records_with(table: Table) -> list[Record]:
+    return [record for record in RECORDS if table in record.tables]
+
+
+def _heading(record: Record) -> str:
+    return f"{record.title} ({record.name})"
+
+
+def _in_columns(rows: Collection[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return [GAP.join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,173 @@
+"""One record for each notebook: all that the package knows about it, besides the paper's digits.
+
+The command, the scorecard, the report and the book follow from `RECORDS`. An *item* is a table or
+a figure of the paper, and an *entry* is one of the numbers that the paper gives for it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+Key = tuple[str, ...]  # the cells that tell one row of a stored table from the others
+Entries = list[dict[str, str]]  # the rows of an item's file in data/published
+PROTOCOLS = ("published", "corrected")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """A CSV file that a notebook stores. Claims can read any of its columns that holds numbers."""
+
+    # It is data/results/<notebook><suffix>.csv. The main table has no suffix.
+    suffix: str = ""
+    # The columns that make a row's key.
+    keys: tuple[str, ...] = ()
+    # The columns without which the file is damaged. Leave out one that older folders lack. If
+    # there are none, a file that cannot be read only leaves the claims on it unchecked.
+    numbers: tuple[str, ...] = ()
+    # The keys of the rows that it must have, from the paper's settings and entries.
+    rows: Callable[[SimpleNamespace, Entries], list[Key]] = lambda settings, entries: []
+    # Whether its numbers are compared with the paper's, so that rounding them is damage.
+    precise: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """One notebook. Only `name` is needed; the next five are for an item of the paper."""
+
+    # It is notebooks/<name>.ipynb, and gives this name to `Output`.
+    name: str
+    # What the paper calls it. With a title it is scored, against data/published/<name>.csv.
+    title: str = ""
+    # What it shows, for the report's headings.
+    subject: str = ""
+    # What a reader of its entries should know.
+    note: str = ""
+    # The tables that are read back. One is the main table: ERRORS, SECONDS or CURVES.
+    tables: tuple[Table, ...] = ()
+    # The parameters that have no effect on the main table, and so may differ from the paper's.
+    free_parameters: tuple[str, ...] = ()
+    # For the estimate of memory: whether it builds Algorithm 1's whole (S·A) × (S·A) matrix,
+    builds_whole_matrix: bool = False
+    # and whether it keeps every MDP with its iterates.
+    keeps_every_run: bool = False
+    # The optional extra that it needs, from pyproject.toml.
+    extra: str = ""
+    # Roughly how long it runs. The longest start first, so that no core is left idle.
+    seconds: float = 5
+    # Whether it runs only when asked for by name, and then has the machine to itself.
+    alone: bool = False
+
+
+def _each_entry(settings: SimpleNamespace, entries: Entries) -> list[Key]:
+    return [(name, row["setting"], row["algorithm"]) for name in PROTOCOLS for row in entries]
+
+
+def _each_mdp(settings: SimpleNamespace, entries: Entries) -> list[Key]:
+    return [(str(k),) for k in range(settings.n_mdps)]
+
+
+def _each_run(settings: SimpleNamespace, entries: Entries) -> list[Key]:
+    mdps = range(settings.n_mdps)
+    return [(*entry, str(k)) for entry in _each_entry(settings, entries) for k in mdps]
+
+
+def _each_update(settings: SimpleNamespace, entries: Entries) -> list[Key]:
+    updates = range(settings.iterations + 1)
+    return [
+        (name, str(n), row["algorithm"]) for name in PROTOCOLS for n in updates for row in entries
+    ]
+
+
+def _each_jacobian(settings: SimpleNamespace, entries: Entries) -> list[Key]:
+    return [(jacobian, row["setting"]) for jacobian in ("printed", "exact") for row in entries]
+
+
+ENTRY = ("protocol", "setting", "algorithm")
+
+# The main tables. Errors must give the printed digits, and curves the values that the authors
+# saved. Seconds belong to a machine, so they are only shown.
+ERRORS = Table(keys=ENTRY, numbers=("mean", "std"), rows=_each_entry, precise=True)
+CURVES = Table(
+    keys=("protocol", "updates", "algorithm"), numbers=("error",), rows=_each_update, precise=True
+)
+SECONDS = Table(keys=ENTRY, numbers=("mean", "std"), rows=_each_entry)
+
+# The further tables.
+RUNS = Table(suffix="_runs", keys=(*ENTRY, "mdp"), numbers=("error", "w_star"), rows=_each_run)
+STEPS = Table(
+    suffix="_steps", keys=("jacobian", "setting"), numbers=("steps",), rows=_each_jacobian
+)
+W_STAR = Table(suffix="_w_star", keys=("mdp",), numbers=("w_star",), rows=_each_mdp)
+LOAD = Table(suffix="_load", numbers=("noisy",), rows=lambda settings, entries: [()])  # one row
+RACE = Table(suffix="_race", keys=("states", "algorithm", "implementation", "deadline"))
+
+# In the order of `gsovi list` and of the scorecard.
+RECORDS = [
+    Record(
+        name="table1_smoothing",
+        title="Table I",
+        subject="error against the smoothing N",
+        tables=(ERRORS, RUNS),
+        seconds=8,
+    ),
+    Record(
+        name="table2_relaxation",
+        title="Table II",
+        subject="error against the relaxation w",
+        tables=(ERRORS, RUNS, STEPS, W_STAR),
+        seconds=9,
+    ),
+    Record(
+        name="table3_problem_size",
+        title="Table III",
+        subject="error against the number of states",
+        note="Inferred, as the paper does not state them: γ, the starts and the reference's "
+        "sweeps.",
+        tables=(ERRORS, RUNS),
+        seconds=7,
+    ),
+    Record(
+        name="table4_step_time",
+        title="Table IV",
+        subject="seconds for one iteration",
+        note="Seconds belong to a machine and cannot be reproduced. The notebook compares ratios.",
+        tables=(SECONDS, LOAD),
+        builds_whole_matrix=True,
+        seconds=14,
+    ),
+    Record(
+        name="table5_equal_time",
+        title="Table V",
+        subject="error in equal time",
+        note="Inferred: N, the number of MDPs, the reference's sweeps and two rows' iterations.",
+        tables=(ERRORS, RUNS, RACE),
+        free_parameters=("seconds",),  # they set only the race
+        builds_whole_matrix=True,
+        seconds=10,
+    ),
+    Record(
+        name="figure1_convergence",
+        title="Figure 1",
+        subject="error against the number of updates",
+        note="The paper prints no digits here. These are the values that its authors saved.",
+        tables=(CURVES,),
+        keeps_every_run=True,
+    ),
+    Record(name="protocol", seconds=12),
+    Record(name="derivation", seconds=7),
+    Record(name="audit_jacobian", builds_whole_matrix=True, keeps_every_run=True, seconds=11),
+    Record(name="audit_relaxation", keeps_every_run=True),
+    Record(name="audit_baseline", seconds=7),
+    Record(name="audit_seeds", seconds=25),
+    Record(name="tutorial", extra="gymnasium"),
+    Record(name="compare", seconds=15),
+    Record(name="benchmark", extra="benchmark", alone=True),
+]
+
+
+def record_of(name: str) -> Record:
+    """The record with this name. A notebook that has none gets the defaults."""
+    for record in RECORDS:
+        if record.name == name:
+            return record
+    return Record(name=name)
