@@ -1,5 +1,6 @@
 """Models and independent answers that several test modules share."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -14,10 +15,12 @@ from scipy import sparse, special
 
 import gsovi
 from gsovi.batch.catalog import find_notebook
+from gsovi.paper.published import ERROR_TABLES, published_rows
 
 ROOT = Path(__file__).resolve().parents[1]
 SEEDS = st.integers(0, 2**32 - 1)
 NO_PEERS = bool(find_notebook("benchmark").missing_extra())
+N_ENTRIES = sum(len(published_rows(table)) for table in ERROR_TABLES)
 # Parameters under which any notebook runs soon.
 SMALL = {
     "n_mdps": 2,
@@ -129,8 +132,35 @@ def run_gsovi(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
+def claims_in(scorecard):
+    """Each claim in a printed scorecard, with its verdict and the exceptions that it names."""
+    line = r"^ *(holds in part|holds|does not hold|not checked) +(.*)(?:\n +except: (.*))?"
+    return {
+        claim: f"{verdict}: {exceptions}" if exceptions else verdict
+        for verdict, claim, exceptions in re.findall(line, scorecard, re.M)
+    }
+
+
+def judgement(scorecard, words):
+    """The same for the one claim that has these words."""
+    (verdict,) = (verdict for claim, verdict in claims_in(scorecard).items() if words in claim)
+    return verdict
+
+
 def stored(name, folder=ROOT):
     return nbformat.read(folder / "notebooks" / f"{name}.ipynb", as_version=4)
+
+
+def notebook_of(parameters, *cells):
+    """A notebook with a heading, this parameters cell, and these further cells of code."""
+    return nbformat.v4.new_notebook(
+        cells=[
+            nbformat.v4.new_markdown_cell("# An experiment"),
+            nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]}),
+            *map(nbformat.v4.new_code_cell, cells),
+        ],
+        metadata={"kernelspec": {"name": "python3", "display_name": "3", "language": "python"}},
+    )
 
 
 def code_cells(notebook):

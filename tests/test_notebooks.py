@@ -9,7 +9,18 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import NO_PEERS, ROOT, SMALL, code_cells, run_all, run_gsovi, shown, source_of, stored
+from helpers import (
+    N_ENTRIES,
+    NO_PEERS,
+    ROOT,
+    SMALL,
+    code_cells,
+    run_all,
+    run_gsovi,
+    shown,
+    source_of,
+    stored,
+)
 
 from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.benchmark.entrants import PEERS, TUNED
@@ -66,11 +77,16 @@ class TestASecondRunInOneKernel:
     def test_no_variable_of_the_notebook_disturbs_its_start(self, name):
         notebook = stored(name)
         steps = dis.get_instructions(source_of(notebook))
-        left_over = {step.argval: object() for step in steps if step.opname == "STORE_NAME"}
-        assert "output" in left_over
+        variables = [step.argval for step in steps if step.opname == "STORE_NAME"]
         start = next(k for k, cell in enumerate(notebook.cells) if "= Output(" in cell.source)
         del notebook.cells[start + 1 :]
-        assert run_all(notebook, left_over)["output"].name == name
+        kernel = run_all(notebook, {})
+        settings = kernel["output"].settings
+        assert settings.keys() == find_notebook(name).defaults.keys()
+
+        for variable in variables:
+            kernel.setdefault(variable, 1.5)
+        assert run_all(notebook, kernel)["output"].settings == settings
 
     @pytest.mark.slow
     @pytest.mark.parametrize("name", [name for name in NAMES if name not in ALWAYS_LONG])
@@ -88,7 +104,7 @@ class TestASecondRunInOneKernel:
 class TestFreshRuns:
     def test_committed_results_match_a_fresh_run(self, tmp_path):
         done = run_gsovi("reproduce", *DETERMINISTIC, cwd=tmp_path)
-        assert done.returncode == 0 and "38 of 38 error entries agree" in done.stdout
+        assert done.returncode == 0 and f"{N_ENTRIES} of {N_ENTRIES} error" in done.stdout
         for name in DETERMINISTIC:
             folders = tmp_path / "output", ROOT
             fresh, committed = (pd.read_csv(f / f"data/results/{name}.csv") for f in folders)

@@ -5,7 +5,6 @@ import inspect
 import json
 import math
 import pkgutil
-import re
 import tarfile
 
 import pandas as pd
@@ -14,6 +13,8 @@ from helpers import (
     NO_PEERS,
     ROOT,
     SMALL,
+    claims_in,
+    judgement,
     parameters_of,
     run_all,
     source_of,
@@ -24,6 +25,7 @@ from helpers import (
 from gsovi.cli import main
 
 FIRST, SECOND = RELEASES = "a7a0f27", "8a01675"
+CLAIMS_THAT_HELD = 18  # on either release's results
 ERROR_TABLES = ("table1_smoothing", "table2_relaxation", "table3_problem_size", "table5_equal_time")
 
 
@@ -65,10 +67,10 @@ class TestResultFolders:
         assert main(["verify", str(released[commit] / "results")]) == 0
         text = capsys.readouterr().out
         assert "38 of 38 error entries agree" in text and "3 of 3 saved values" in text
-        unchecked = re.findall(r"not checked +(.*)", text)  # 1.0 stored no counts of steps
-        assert ["fewer steps" in claim for claim in unchecked] == (
-            [True] if commit == FIRST else []
-        )
+        # Release 1.0 stored no counts of steps. Claims added since may need more than either has.
+        steps = judgement(text, "fewer steps")
+        assert steps == ("not checked" if commit == FIRST else "does not hold")
+        assert list(claims_in(text).values()).count("holds") >= CLAIMS_THAT_HELD
         assert contents(released[commit]) == before
 
     def test_the_report_has_all_that_the_second_release_recorded(self, released, tmp_path):
@@ -125,6 +127,15 @@ class TestNotebooks:
             means = pd.read_csv(tmp_path / f"data/results/{name}.csv", index_col=key)["mean"]
             expected = runs.groupby(key).error.mean()
             assert means.to_dict() == pytest.approx(expected.to_dict(), abs=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("commit", RELEASES)
+def test_table_4_runs_twice_although_it_has_a_variable_seconds(released, commit, tmp_path):
+    kernel = {}
+    for _ in range(2):
+        run_all(stored("table4_step_time", released[commit]), kernel, **SMALL, output_dir=tmp_path)
+    assert "seconds" in kernel and "seconds" not in kernel["output"].settings
 
 
 @pytest.mark.slow

@@ -6,9 +6,11 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import N_ENTRIES, ROOT, judgement
 
-from gsovi.paper.published import ERROR_TABLES, agrees
+from gsovi.paper.published import ERROR_TABLES, TITLES, agrees
+
+ALL_AGREE = f"{N_ENTRIES} of {N_ENTRIES} error entries agree"
 
 
 def replace(path, old, new):
@@ -34,8 +36,7 @@ def test_agreement_is_within_one_unit_of_the_last_digit(printed, ours, expected)
 def test_the_committed_results_agree(results, verify):
     status, text = verify()
     assert status == 0
-    assert "38 of 38 error entries agree\n" in text and "3 of 3 saved values" in text
-    assert "holds: 18, does not hold: 1 (G-SOVI is faster than SOVI at any w, read as fewer" in text
+    assert f"{ALL_AGREE}\n" in text and "3 of 3 saved values" in text
     assert "DISAGREES" not in text  # a finding about the prose is no failed run
     assert "Inferred" in text
 
@@ -47,7 +48,7 @@ def test_the_committed_results_agree(results, verify):
 def test_one_wrong_entry_is_named(results, verify, old, new):
     replace(results / "table1_smoothing.csv", old, new)
     status, text = verify()
-    assert status == 1 and "37 of 38" in text
+    assert status == 1 and f"{N_ENTRIES - 1} of {N_ENTRIES}" in text
     assert "DISAGREES: Table I (table1_smoothing), N=25, sovi" in text
     assert "Table I: G-SOVI's error falls" not in text  # such a run says nothing about the paper
 
@@ -59,7 +60,8 @@ def test_what_was_not_run_or_run_otherwise_is_neither_agreement_nor_failure(resu
     assert status == 0
     assert "(table2_relaxation): not run" in text
     assert "other parameters than the paper's (discount)" in text
-    assert "21 of 21 error entries agree; 17 of the paper's 38 were not compared" in text
+    rest = N_ENTRIES - 17  # Table I has 9 entries, and Table II has 8
+    assert f"{rest} of {rest} error entries agree; 17 of the paper's {N_ENTRIES} were not" in text
 
 
 def test_an_empty_folder_never_passes(verify):
@@ -76,13 +78,18 @@ def test_timings_alone_do_not_pass(results, verify):
 
 def test_a_table_left_by_another_run_is_not_judged(results, verify):
     replace(results / "../provenance/table2_relaxation.json", "table2_relaxation_steps", "other")
-    assert "not checked: 1\n" in verify()[1]
+    text = verify()[1]
+    assert judgement(text, "fewer steps") == "not checked"
+    assert judgement(text, "between 1.1 and 1.5") == "holds"
 
 
 def test_nor_is_any_if_the_run_wrote_only_the_main_table(results, verify):
     (results / "../provenance/table2_relaxation.json").write_text('{"tables": []}')
     status, text = verify()
-    assert status == 0 and "38 of 38" in text and "not checked: 3\n" in text
+    assert status == 0 and ALL_AGREE in text
+    for words in ("fewer steps", "between 1.1 and 1.5", "w* above 1"):
+        assert judgement(text, words) == "not checked"
+    assert judgement(text, "falls as w grows") == "holds"
 
 
 DAMAGE = {
@@ -212,8 +219,8 @@ class TestReport:
     def test_it_stands_alone(self, tmp_path, results, page):
         shutil.copytree(ROOT / "figures", tmp_path / "figures")
         html = page()
-        assert html.index("38 of 38") < html.index("0.1093 ± 0.0818") < html.index("<img")
-        assert re.findall(r'(?:src|href)="(.{14})', html) == ["data:image/png"] * 6
+        assert html.index(ALL_AGREE) < html.index("0.1093 ± 0.0818") < html.index("<img")
+        assert re.findall(r'(?:src|href)="(.{14})', html) == ["data:image/png"] * len(TITLES)
         assert str(tmp_path) not in html and "not recorded" not in html
 
     @pytest.mark.parametrize("part", [slice(None, -1), slice(1, None)])
@@ -221,7 +228,8 @@ class TestReport:
         figure = shutil.copytree(ROOT / "figures", tmp_path / "figures") / "table1_smoothing.png"
         figure.write_bytes(figure.read_bytes()[part])
         html = page()
-        assert html.count("<img") == 5 and "no whole figures/table1_smoothing.png" in html
+        assert html.count("<img") == len(TITLES) - 1
+        assert "no whole figures/table1_smoothing.png" in html
 
     def test_it_repeats_what_the_run_recorded_as_text(self, results, page):
         path = results / "../provenance/table1_smoothing.json"
@@ -240,3 +248,8 @@ class TestReport:
         html = page(status=2)
         assert "Table I: not run" in html and "audit_seeds failed" in html
         assert "table2_relaxation.csv: it is empty" in html and str(tmp_path) not in html
+
+
+def test_the_seconds_of_table_5s_race_may_differ_from_the_papers(results, verify):
+    replace(results / "table5_equal_time.json", "0.03", "0.04")
+    assert ALL_AGREE in verify()[1]

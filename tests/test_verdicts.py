@@ -6,18 +6,22 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from helpers import ROOT, run_all, stored
+from helpers import N_ENTRIES, ROOT, claims_in, judgement, run_all, stored
 
 from gsovi.cli import main
 from gsovi.paper import published, tables
+from gsovi.paper.published import ERROR_TABLES
+from gsovi.review import scorecard
+from gsovi.review.claims import CLAIMS, Claim
 
 TABLE1, TABLE2, TABLE3 = "table1_smoothing", "table2_relaxation", "table3_problem_size"
 TABLE4, TABLE5, FIGURE = "table4_step_time", "table5_equal_time", "figure1_convergence"
 W_STAR, STEPS, RUNS = f"{TABLE2}_w_star", f"{TABLE2}_steps", f"{TABLE5}_runs"
-ERROR_TABLES = (TABLE1, TABLE2, TABLE3, TABLE5)
-CLAIM_LINE = re.compile(
-    r"^ *(holds in part|holds|does not hold|not checked) +(.*)(?:\n +except: (.*))?", re.M
-)
+
+# Today's verdicts. Every other claim holds.
+NOT_HOLDING = {
+    "Table II: G-SOVI is faster than SOVI at any w, read as fewer steps": "does not hold"
+}
 
 
 @pytest.fixture
@@ -51,10 +55,18 @@ def reprint(paper, results, item):
     printed.to_csv(paper / f"{item}.csv", index=False, float_format="%.10f")
 
 
-def judgement(text, words):
-    """The verdict on the one claim that has these words, and the exceptions that it names."""
-    ((verdict, _, exceptions),) = (line for line in CLAIM_LINE.findall(text) if words in line[1])
-    return f"{verdict}: {exceptions}" if exceptions else verdict
+@pytest.fixture
+def only_claims(monkeypatch):
+    """Has the scorecard judge these functions, each a claim on one item, in place of ours."""
+
+    def use(item, **checks):
+        claims = [
+            Claim(text=f"Table: {name}", check=check, needs=(item,))
+            for name, check in checks.items()
+        ]
+        monkeypatch.setattr(scorecard, "CLAIMS", claims)
+
+    return use
 
 
 class TestEntries:
@@ -64,15 +76,16 @@ class TestEntries:
         for item in ERROR_TABLES:
             alter(item, "protocol == 'published'", column, lambda x: x + change)
         status, text = verify()
-        assert status == 1 and " 0 of 38 error entries agree\n" in text
-        assert text.count("DISAGREES: ") == text.count("DISAGREES\n") == 38
+        assert status == 1 and f" 0 of {N_ENTRIES} error entries agree\n" in text
+        assert text.count("DISAGREES: ") == text.count("DISAGREES\n") == N_ENTRIES
 
     @pytest.mark.parametrize("algorithm", ["vi", "sovi", "gsovi"])
     @pytest.mark.parametrize("change", [-2e-8, 2e-8])
     def test_each_value_of_figure_1_can_disagree(self, alter, verify, algorithm, change):
         alter(FIGURE, f"updates == 50 & algorithm == '{algorithm}'", "error", lambda x: x + change)
         status, text = verify()
-        assert status == 1 and " 2 of 3 saved values agree" in text and "38 of 38" in text
+        assert status == 1 and " 2 of 3 saved values agree" in text
+        assert f"{N_ENTRIES} of {N_ENTRIES}" in text
         assert f"DISAGREES: Figure 1 ({FIGURE}), updates=50, {algorithm}:" in text
         assert "Figure 1: both level off" not in text  # so its claims are not judged
 
@@ -199,7 +212,8 @@ class TestTheSummary:
         for item in ERROR_TABLES:
             (results / f"{item}.csv").unlink()
         status, text = verify()
-        assert status == 0 and "no entries; 38 of the paper's 38 were not compared" in text
+        assert status == 0
+        assert f"no entries; {N_ENTRIES} of the paper's {N_ENTRIES} were not compared" in text
         assert "two readings" not in text
 
     def test_timings_alone_get_none(self, results, verify):
@@ -215,6 +229,10 @@ class TestTheSummary:
 
 
 class TestClaims:
+    def test_the_verdicts_on_the_committed_results(self, results, verify):
+        expected = {claim.text: "holds" for claim in CLAIMS} | NOT_HOLDING
+        assert claims_in(verify()[1]) == expected
+
     @pytest.mark.parametrize(
         ("words", "expected", "alterations"),
         [(words, first, rest) for words, cases in ALTERED.items() for first, *rest in cases],
@@ -228,9 +246,8 @@ class TestClaims:
                 reprint(paper, results, name)
         assert judgement(verify()[1], words) == expected
 
-    def test_no_claim_lacks_such_a_case(self, results, verify):
-        claims = [claim for _, claim, _ in CLAIM_LINE.findall(verify()[1])]
-        assert len(claims) >= len(ALTERED)
+    def test_no_claim_lacks_such_a_case(self):
+        claims = [claim.text for claim in CLAIMS]
         assert [claim for claim in claims if not any(words in claim for words in ALTERED)] == []
 
     @pytest.mark.parametrize(
@@ -250,13 +267,45 @@ class TestClaims:
     def test_any_other_claim_leaves_the_exit_status_alone(self, alter, verify):
         alter(*entry(TABLE4, "states=50", "gsovi", 1e-9))
         status, text = verify()
-        assert status == 0 and "holds in part: 1" in text and "DISAGREES" not in text
+        assert status == 0 and "DISAGREES" not in text
+        assert judgement(text, "takes longer than a sweep") == but("gsovi at states=50")
 
-    def test_the_tally_names_a_claim_only_if_it_alone_does_not_hold(self, alter, verify):
-        alter(TABLE4, "algorithm == 'vi'", "mean", 100)
-        assert re.search(r"does not hold: 2\n", verify()[1])
-        alter(*steps("steps > 0", 3))
-        assert "does not hold: 1 (a Newton step takes longer than a sweep)" in verify()[1]
+    def test_the_tally_names_a_claim_only_if_it_alone_does_not_hold(
+        self, results, verify, only_claims
+    ):
+        def cases(*holding):
+            return lambda table: dict(zip("ab", holding))
+
+        only_claims(TABLE1, wrong=cases(False), one=cases(True), two=cases(True, True))
+        assert verify()[1].endswith("   holds: 2, does not hold: 1 (wrong)\n")
+        only_claims(TABLE1, mixed=cases(True, False), one=cases(False), two=cases(False, False))
+        assert verify()[1].endswith("   does not hold: 2, holds in part: 1\n")
+
+    @pytest.mark.parametrize(
+        ("item", "suffix", "column"),
+        [(TABLE1, "", "residual"), (TABLE2, "_steps", "converged"), (TABLE5, "_race", "error")],
+    )
+    def test_a_claim_reads_any_column_that_is_there(
+        self, results, verify, only_claims, item, suffix, column
+    ):
+        path = results / f"{item}{suffix}.csv"
+        table = pd.read_csv(path)
+
+        def check(stored):
+            total = sum(stored.column(column, suffix).values())
+            return {"the total": total == pytest.approx(table[column].sum())}
+
+        only_claims(item, mine=check)
+        assert judgement(verify()[1], "mine") == "holds"
+        for older in (table.drop(columns=column), table.assign(**{column: None})):
+            older.to_csv(path, index=False)
+            status, text = verify()
+            assert status == 0 and judgement(text, "mine") == "not checked"
+            assert f"to check it, run {item} again" in text
+
+    def test_a_table_that_only_claims_read_is_never_damage(self, results, verify):
+        (results / f"{TABLE5}_race.csv").write_text("")
+        assert verify()[0] == 0
 
     def test_a_claim_needs_every_item_that_it_compares(self, results, verify):
         (results / f"{TABLE1}.csv").unlink()
@@ -277,7 +326,9 @@ def test_what_an_earlier_run_left_is_not_scored_for_a_notebook_that_fails(
     monkeypatch.setenv("PYTHONHOME", str(tmp_path))  # under which no Python can start
     assert main(["reproduce", "table1", "figure1", "--out", str(tmp_path)]) == 1
     text = capsys.readouterr().out
-    assert f"({TABLE1}): the notebook failed" in text and "29 of 29 error entries" in text
+    assert f"({TABLE1}): the notebook failed" in text
+    rest = N_ENTRIES - 9  # without Table I's
+    assert f"{rest} of {rest} error entries" in text
     assert re.search(r"Figure 1 +not compared", text)
 
 
