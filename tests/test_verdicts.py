@@ -11,7 +11,6 @@ from helpers import N_ENTRIES, ROOT, claims_in, judgement, run_all, stored
 from gsovi.cli import main
 from gsovi.paper import published, tables
 from gsovi.paper.published import ERROR_TABLES
-from gsovi.review import scorecard
 from gsovi.review.claims import CLAIMS, Claim
 
 TABLE1, TABLE2, TABLE3 = "table1_smoothing", "table2_relaxation", "table3_problem_size"
@@ -64,7 +63,7 @@ def only_claims(monkeypatch):
             Claim(text=f"Table: {name}", check=check, needs=(item,))
             for name, check in checks.items()
         ]
-        monkeypatch.setattr(scorecard, "CLAIMS", claims)
+        monkeypatch.setattr("gsovi.review.claims.CLAIMS", claims)
 
     return use
 

@@ -295,8 +295,12 @@ CLAIMS = [
 ]
 
 
-def judge(claim: Claim, items: Mapping[str, Item]) -> Finding:
+def check_claims(items: Mapping[str, Item]) -> list[Finding]:
     """`items` are those that reproduce. Results that do not are no evidence about the paper."""
+    return [_judge(claim, items) for claim in CLAIMS]
+
+
+def _judge(claim: Claim, items: Mapping[str, Item]) -> Finding:
     if not items.keys() >= set(claim.needs):
         return Finding(verdict=NOT_CHECKED, claim=claim)
     try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gsovi.paper import published
 from gsovi.paper.notebooks import CURVES, ERRORS, LOAD, RECORDS, SECONDS, Record, Table
-from gsovi.review.claims import CLAIMS, DOES_NOT_HOLD, HOLDS_IN_PART, NOT_CHECKED, judge
+from gsovi.review.claims import DOES_NOT_HOLD, HOLDS_IN_PART, NOT_CHECKED, check_claims
 from gsovi.review.stored import Item, open_item
 
 AGREES = "agrees"
@@ -64,7 +64,7 @@ class Scorecard:
                     f"{_heading(entry.record)}, {entry.setting}, {entry.algorithm}: "
                     f"paper {entry.paper}, ours {entry.ours}"
                 )
-        self.findings = [judge(claim, reproduced) for claim in CLAIMS]
+        self.findings = check_claims(reproduced)
         for finding in self.findings:
             if finding.claim.reported and finding.verdict in (HOLDS_IN_PART, DOES_NOT_HOLD):
                 self.disagreements.append(finding.claim.text)
