@@ -88,7 +88,7 @@ def test_the_books_contents_take_in_a_new_record():
     ]
     page = front_page()
     assert "\nTable XX: errors <notebooks/scored>\n" in page and "\nnotebooks/unscored\n" in page
-    assert "unlisted" not in page and page.count("<notebooks/compare>") == 1
+    assert "unlisted" not in page and page.count("<notebooks/table1_smoothing>") == 1
 
 
 def run_cells(*cells, history=True):

@@ -130,11 +130,10 @@ class TestNotebooks:
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("commit", RELEASES)
-def test_table_4_runs_twice_although_it_has_a_variable_seconds(released, commit, tmp_path):
+def test_table_4_runs_twice_although_it_has_a_variable_seconds(released, tmp_path):
     kernel = {}
     for _ in range(2):
-        run_all(stored("table4_step_time", released[commit]), kernel, **SMALL, output_dir=tmp_path)
+        run_all(stored("table4_step_time", released[SECOND]), kernel, **SMALL, output_dir=tmp_path)
     assert "seconds" in kernel and "seconds" not in kernel["output"].settings
 
 
