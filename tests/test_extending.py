@@ -18,7 +18,6 @@ from gsovi.batch import catalog
 from gsovi.batch.grid import read_grid
 from gsovi.batch.reproduce import plan
 from gsovi.paper import variables
-from gsovi.paper.files import InputError
 from gsovi.paper.notebooks import RECORDS, Record
 from gsovi.paper.parameters import read_parameters, settings_of
 
@@ -175,9 +174,9 @@ class TestANewParameter:
     @pytest.mark.parametrize(
         ("default", "text"), [("0.5", "0,9"), ("True", "no"), ("[3]", "[1,000]"), ("[3]", "[1, x]")]
     )
-    def test_or_else_it_is_refused(self, default, text):
-        with pytest.raises(InputError, match="^step"):
-            self.under_papermill(default, text)
+    def test_or_else_it_is_left_as_text_with_a_warning(self, default, text):
+        with pytest.warns(UserWarning, match="^step.*left as text"):
+            assert self.under_papermill(default, text) == text
 
     @pytest.mark.slow
     def test_in_a_real_kernel_under_plain_papermill_and_run_twice(self, tmp_path):

@@ -8,6 +8,7 @@ which hands over lists and numbers such as 1e-3 as text.
 import math
 import os
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
 from types import SimpleNamespace
@@ -167,7 +168,10 @@ def _read_own(name: str, value: object, default: object, is_list: bool) -> objec
         else:
             misread = bool(re.fullmatch(LEFT_AS_TEXT, value))
         if misread:
-            value = _from_text(name, value, examples)
+            try:
+                value = _from_text(name, value, examples)
+            except InputError as error:  # not refused, since a notebook may read such text itself
+                warnings.warn(f"{error}. It is left as text", stacklevel=3)
     return as_list(value) if is_list else value
 
 
