@@ -302,6 +302,13 @@ class TestClaims:
             assert status == 0 and judgement(text, "mine") == "not checked"
             assert f"to check it, run {item} again" in text
 
+    def test_a_claim_with_no_cases_does_not_pass_for_true(self, verify, only_claims):
+        def check(table):
+            return {row: mean < 1 for row, mean in table.published("mean", "misspelt").items()}
+
+        only_claims(TABLE1, mine=check)
+        assert judgement(verify()[1], "mine") == "not checked"
+
     def test_a_table_that_only_claims_read_is_never_damage(self, results, verify):
         (results / f"{TABLE5}_race.csv").write_text("")
         assert verify()[0] == 0

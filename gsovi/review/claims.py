@@ -182,9 +182,8 @@ def w_is_allowed(table5: Item) -> Cases:
     cases = dict.fromkeys(table5.published("mean", "gsovi"), True)
     # An older folder has no w*. Its G-SOVI entries are filled in only where w was allowed.
     if "_runs" in table5.tables:
-        for (_protocol, setting, _algorithm, _mdp), w_star in table5.column(
-            "w_star", "_runs"
-        ).items():
+        w_stars = table5.column("w_star", "_runs")
+        for (_protocol, setting, _algorithm, _mdp), w_star in w_stars.items():
             if w_star < TABLE5_W:
                 cases[setting] = False
     return cases
@@ -308,6 +307,8 @@ def _judge(claim: Claim, items: Mapping[str, Item]) -> Finding:
     except NotStored as notebook:
         advice = f"to check it, run {notebook} again"
         return Finding(verdict=NOT_CHECKED, claim=claim, detail=advice)
+    if not cases:  # or it would hold for want of any evidence
+        return Finding(verdict=NOT_CHECKED, claim=claim, detail="these results give it no cases")
     failed = [case for case, holds in cases.items() if not holds]
     if not failed:
         return Finding(verdict=HOLDS, claim=claim)
