@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, source_of, stored
 
 from gsovi import examples
+from gsovi.batch.catalog import find_notebook
 from gsovi.paper.models import MODELS, WORKLOADS, make, small_models
 
 # A model that is added as CONTRIBUTING.md says.
@@ -72,6 +73,11 @@ class TestANewModel:
         assert last_line_printed(script, clone) == "True"
         for page in ("README.md", "docs/performance.md"):
             assert (clone / page).read_bytes() == (ROOT / page).read_bytes()
+
+
+def test_the_benchmarks_default_can_be_typed():
+    benchmark = find_notebook("benchmark")
+    assert benchmark.read("workloads", "all") == benchmark.defaults["workloads"]
 
 
 def test_no_two_workloads_share_a_name():

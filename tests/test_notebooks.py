@@ -24,9 +24,7 @@ from helpers import (
 
 from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.benchmark.entrants import PEERS, TUNED
-from gsovi.benchmark.workloads import WORKLOADS
 from gsovi.paper import published
-from gsovi.paper.parameters import KINDS
 
 DETERMINISTIC = [*published.ERROR_TABLES, "figure1_convergence"]
 NAMES = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb") if "." not in path.stem)
@@ -35,7 +33,6 @@ ALWAYS_LONG = ("audit_baseline", "protocol")  # no parameter shortens them
 
 def test_the_catalog_has_every_notebook():
     assert set(NAMES) == {notebook.name for notebook in CATALOG}
-    assert list(KINDS["workloads"].words) == list(WORKLOADS)
 
 
 @pytest.mark.parametrize("item", published.TITLES)

@@ -61,7 +61,9 @@ KINDS = {
     "seconds": POSITIVE,
     "n_batches": COUNT,
     "workloads": Kind(
-        expected=f"among {', '.join(WORKLOADS)}", accepts=lambda x: False, words=WORKLOADS
+        expected=f"all, or among {', '.join(WORKLOADS)}",
+        accepts=lambda x: False,
+        words=("all", *WORKLOADS),
     ),
     "scale": POSITIVE,
     "repeats": COUNT,
