@@ -18,11 +18,10 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import lgmres, splu
 
 from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse, max_norm, row_lengths
-from gsovi.model.memory import require_memory
+from gsovi.model.memory import FLOAT_BYTES, require_memory
 
 Order: TypeAlias = Literal["MMD_AT_PLUS_A", "COLAMD"]
 
-FLOAT_BYTES = 8
 SPARSE_FACTOR_BYTES = 24  # for each entry of the envelope: a value and an index, in L and in U
 
 # The cost of a product. A sparse one takes 1 for each non-zero.

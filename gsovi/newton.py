@@ -10,11 +10,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import linalg
 
-from gsovi.linear import FLOAT_BYTES, solve_shifted
+from gsovi.linear import solve_shifted
 from gsovi.model.arrays import Array
 from gsovi.model.inputs import real_array
 from gsovi.model.mdp import MDP, stored_form
-from gsovi.model.memory import require_memory
+from gsovi.model.memory import FLOAT_BYTES, require_memory
 from gsovi.operators import smoothed_q_bellman, soften, softmax
 
 __all__ = ["jacobian_matrix", "literal_step", "reduced_step"]

@@ -2,16 +2,14 @@
 
 from collections.abc import Mapping
 
-from gsovi.model.memory import memory
+from gsovi.model.memory import FLOAT_BYTES, GB, memory
 from gsovi.paper.files import InputError
 from gsovi.paper.notebooks import record_of
 from gsovi.paper.parameters import as_list, as_text
 
 SIZES = ("n_states", "n_actions", "n_mdps", "n_batches", "iterations", "scale")
-FLOAT_BYTES = 8
 RESULT_BYTES = 500  # at least, for the rows of results that one MDP leaves
 WORKLOAD_BYTES = 1e8  # at least, for the benchmark's large models at scale 1
-GB = 1e9
 
 
 def require_room(name: str, defaults: Mapping[str, object], given: Mapping[str, object]) -> None:

@@ -4,11 +4,10 @@ import re
 from typing import TypeAlias
 
 from gsovi.paper.files import InputError
-from gsovi.paper.parameters import COMMA_ADVICE, NUMBER
+from gsovi.paper.parameters import BOOLEANS, COMMA_ADVICE, NUMBER
 
 Typed: TypeAlias = "str | list[Typed]"  # a value as the user typed it
 
-BOOLEANS = {"true": True, "false": False}
 SWITCHES = BOOLEANS | {"yes": True, "no": False, "on": True, "off": False}
 
 

@@ -18,6 +18,7 @@ import numpy as np
 import psutil
 
 from gsovi.benchmark.entrants import ENTRANTS
+from gsovi.model.memory import GB
 from gsovi.paper.models import make, size_of
 
 SETUP_SECONDS = 300  # for imports, compiling and generating the workload
@@ -25,7 +26,6 @@ POLL_SECONDS = 0.05  # between looks at the worker; waking for each message woul
 REPEAT_SHARE = 0.1  # of the time limit: short timings are repeated for this long, to steady them
 MOST_REPEATS = 1000  # more would not move the median
 WARM_UP_DISCOUNT = 0.5  # so low that any method is done at once
-GIGABYTE = 1e9
 STDOUT, STDERR = 1, 2  # as file descriptors, to which compiled code writes too
 
 Result = dict[str, object]
@@ -99,7 +99,7 @@ def _watch(
             stage = message
             deadline = time.monotonic() + seconds_for[stage]
         with suppress(psutil.Error):  # it may just have ended
-            if psutil.Process(pid).memory_info().rss > memory_limit * GIGABYTE:
+            if psutil.Process(pid).memory_info().rss > memory_limit * GB:
                 return {"status": "out of memory"}
     return {"status": f"{stage} timed out"}
 

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+FLOAT_BYTES = 8
 GB = 1e9
 ASSUMED_MEMORY = 16e9  # a common laptop's, where the system does not say
 ALWAYS_FITS = 1e8  # below this, asking the system would take longer than it is worth
