@@ -123,6 +123,23 @@ def test_rows_whose_lengths_only_average_a_whole_number(lengths):
     assert solution.value == pytest.approx(np.linalg.solve(np.eye(S) - 0.99 * P, r), abs=1e-6)
 
 
+@pytest.mark.parametrize("n_states", [7, 33, 101])
+def test_identical_dense_actions_tie_exactly(n_states):
+    """A matrix product may round a row according to where it stands, which would break the tie."""
+    rng = np.random.default_rng(0)
+    P = rng.dirichlet(np.ones(n_states), n_states)
+    solution = gsovi.solve(gsovi.MDP([P] * 5, rng.normal(size=n_states), 0.9))
+    assert (solution.q == solution.q[:, :1]).all() and not solution.policy.any()
+
+
+@pytest.mark.parametrize("reward", [np.nan, np.inf])
+def test_a_faulty_reward_is_refused_even_where_it_cannot_occur(reward):
+    R = np.zeros((1, 3, 3))
+    R[0, 1, 2] = reward
+    with pytest.raises(ValueError, match=f"R is {reward} at state 1, action 0, next state 2"):
+        gsovi.MDP([sparse.eye_array(3)], R, 0.9)
+
+
 def test_one_sparse_state_with_the_actions_last():
     P = [sparse.csr_array([[1 + 5e-7, 1, 1]])]
     solution = gsovi.solve(gsovi.MDP(P, [[1, 2, 3]], 0.5, layout="ssa"))

@@ -302,7 +302,7 @@ class TestClaims:
             assert status == 0 and judgement(text, "mine") == "not checked"
             assert f"to check it, run {item} again" in text
 
-    def test_a_claim_with_no_cases_does_not_pass_for_true(self, verify, only_claims):
+    def test_a_claim_with_no_cases_does_not_pass_for_true(self, results, verify, only_claims):
         def check(table):
             return {row: mean < 1 for row, mean in table.published("mean", "misspelt").items()}
 
