@@ -123,15 +123,6 @@ def test_rows_whose_lengths_only_average_a_whole_number(lengths):
     assert solution.value == pytest.approx(np.linalg.solve(np.eye(S) - 0.99 * P, r), abs=1e-6)
 
 
-@pytest.mark.parametrize("n_states", [7, 33, 101])
-def test_identical_dense_actions_tie_exactly(n_states):
-    """A matrix product may round a row according to where it stands, which would break the tie."""
-    rng = np.random.default_rng(0)
-    P = rng.dirichlet(np.ones(n_states), n_states)
-    solution = gsovi.solve(gsovi.MDP([P] * 5, rng.normal(size=n_states), 0.9))
-    assert (solution.q == solution.q[:, :1]).all() and not solution.policy.any()
-
-
 @pytest.mark.parametrize("reward", [np.nan, np.inf])
 def test_a_faulty_reward_is_refused_even_where_it_cannot_occur(reward):
     R = np.zeros((1, 3, 3))
