@@ -193,7 +193,7 @@ def _envelope(M: Sparse, rows: Index, is_hub: Mask) -> Array:
     j = position[graph.indices]
     furthest = np.zeros_like(position)
     np.maximum.at(furthest, np.maximum(i, j), np.abs(i - j))
-    return (furthest + is_hub.sum()).astype(float)
+    return (furthest + np.count_nonzero(is_hub)).astype(float)
 
 
 def _solve_sparse(M: Sparse, order: Order, b: Array) -> Array:

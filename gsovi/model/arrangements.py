@@ -33,9 +33,13 @@ class Ragged:
         """Each state's greatest number."""
         return np.maximum.reduceat(x, self.starts)
 
-    def total(self, x: Array | Mask) -> Array:
+    def total(self, x: Array) -> Array:
         """The sum of each state's numbers."""
-        return np.add.reduceat(x, self.starts, dtype=float)
+        return np.add.reduceat(x, self.starts)
+
+    def count(self, flagged: Mask) -> Index:
+        """How many of each state's pairs are flagged."""
+        return np.add.reduceat(flagged, self.starts, dtype=np.intp)
 
     def spread(self, v: NDArray[Number]) -> NDArray[Number]:
         """One number for each state, made to stand beside each of that state's pairs."""
@@ -94,8 +98,11 @@ class Padded:
     def maximum(self, x: Array) -> Array:
         return x.max(axis=0)
 
-    def total(self, x: Array | Mask) -> Array:
-        return x.sum(axis=0, dtype=float)
+    def total(self, x: Array) -> Array:
+        return x.sum(axis=0)
+
+    def count(self, flagged: Mask) -> Index:
+        return np.count_nonzero(flagged, axis=0)
 
     def spread(self, v: NDArray[Number]) -> NDArray[Number]:
         return v  # NumPy's broadcasting does the rest
@@ -105,6 +112,7 @@ class Padded:
             return self._places(x.argmax(axis=0))
         # `argmax` is slow down the columns, and `max` is not. So give the best actions the ranks
         # A, A - 1, … and the others 0: the highest rank is that of the first best action.
+        # Multiplying by the mask does that many times faster than `np.where`.
         ranks = np.arange(self.n_actions, 0, -1, dtype=np.uint8)[:, None]
         highest = (ranks * (x == maxima)).max(axis=0)
         return self._places(self.n_actions - highest.astype(np.intp))

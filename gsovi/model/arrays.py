@@ -49,6 +49,11 @@ def row_lengths(matrix: Matrix) -> Index:
     return matrix.indptr[1:] - matrix.indptr[:-1]
 
 
+def any_in_row(flagged: Mask | Sparse) -> Mask:
+    """Which rows have a flagged entry. A sparse matrix has no `any`."""
+    return flagged.sum(axis=1) > 0
+
+
 def common_length(matrix: Matrix) -> int | None:
     """The number of non-zeros in a row, if the matrix is sparse and all its rows have as many."""
     if isinstance(matrix, np.ndarray):

@@ -75,8 +75,8 @@ def normalised_or_zero(matrix: Matrix, rounded_zero: float) -> Sparse:
     P = Sparse(matrix, copy=True)
     P.sum_duplicates()
     sums = P @ np.ones(P.shape[1])
-    negatives = (P < -rounded_zero).sum(axis=1)  # noqa: SIM300 (P is no constant)
-    valid = _sums_to_one(sums) & (negatives == 0)
+    has_negative = arrays.any_in_row(P < -rounded_zero)  # noqa: SIM300 (P is no constant)
+    valid = _sums_to_one(sums) & ~has_negative
     in_valid_row = np.repeat(valid, arrays.row_lengths(P))
     P.data = np.where(in_valid_row, np.maximum(P.data, 0), 0)
     _divide_rows(P, np.where(valid, sums, 1))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsovi.model.arrays import Array, Index, Sparse
+from gsovi.model.arrays import Array, Index, Mask, Sparse
 from gsovi.model.reading import Reading, read_pairs
 from gsovi.model.stacking import ROUNDED_ZERO
 
@@ -36,7 +36,7 @@ class Outcomes(NamedTuple):
     probability: Array
     next_state: Array
     reward: Array
-    terminated: Array
+    terminated: Mask
 
 
 def find_table(env: Any) -> tuple[object, list[str]]:
@@ -104,7 +104,7 @@ def read_table(table: object) -> Reading:
 
     # In a state such as a hole in the ice, every action just ends the episode on the spot.
     # That is no choice and must earn no entropy, so only the first action stays available.
-    eventful = (outcomes.terminated == 0) | (outcomes.next_state != state) | (outcomes.reward != 0)
+    eventful = ~outcomes.terminated | (outcomes.next_state != state) | (outcomes.reward != 0)
     in_a_hole = np.isin(states, state[eventful], invert=True)
     is_a_later_action = np.diff(states, prepend=-1) == 0
     R[in_a_hole & is_a_later_action] = -np.inf
@@ -138,7 +138,7 @@ def _list_outcomes(table: Any) -> tuple[list[int], list[object], Outcomes]:
         probability=probability,
         next_state=next_state,
         reward=reward,
-        terminated=terminated,
+        terminated=terminated.astype(bool),
     )
     return [*states, end], [*actions, 0], outcomes
 

@@ -38,8 +38,8 @@ def expected_rewards(R: Matrix, P: GivenRows) -> Expected:
 
         mass = p.sum(axis=1)
         means = (p * r).sum(axis=1) / np.where(mass > 0, mass, 1)
-        can_occur = (p * forbidden).sum(axis=1) > 0
-        marks_an_empty_row = (mass == 0) & (forbidden.sum(axis=1) > 0)
+        can_occur = arrays.any_in_row((p > 0) * forbidden)  # a sparse matrix has no `&`
+        marks_an_empty_row = (mass == 0) & arrays.any_in_row(forbidden)
         rewards[block] = np.where(can_occur | marks_an_empty_row, -np.inf, means)
         np.abs(stored, out=stored)
         sizes[block] = (p * r).sum(axis=1)

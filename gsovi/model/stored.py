@@ -116,13 +116,13 @@ class StoredModel:
         available = self.available()
 
         def no_action(flagged: Mask) -> Mask:
-            return self.arrangement.total(available & flagged) == 0
+            return self.arrangement.count(available & flagged) == 0
 
         idle = no_action(self.rewards != 0)
         if self.reward_error is not None:
             idle &= no_action(self.reward_error > 0)
         if entropy_counts:
-            idle &= self.arrangement.total(available) == 1
+            idle &= self.arrangement.count(available) == 1
         if not idle.any():
             return idle
 

@@ -53,7 +53,7 @@ class Equation:
 
         self.smooth_maximum_error = 0.0
         if temperature:
-            most_actions = model.arrangement.total(model.available()).max()
+            most_actions = model.arrangement.count(model.available()).max()
             roundings = most_actions - 1 + EXP_AND_LOG_ROUNDINGS * math.log(most_actions)
             self.smooth_maximum_error = ROUNDOFF * temperature * roundings
 
