@@ -43,7 +43,8 @@ SPARSE_PER_ROW = 600
 SPARSE_PER_ENTRY = 100
 PER_ELIMINATION = 0.1  # in either of those two, which cannot use the fastest matrix routines
 
-BAND_SLACK = 8  # an entry is near the diagonal within this many places, plus two mean row lengths
+BAND_ROW_LENGTHS = 2  # a band may reach so many mean row lengths from the diagonal,
+BAND_SLACK = 8  # and so many places more: one that is any wider would be mostly zeros
 MOST_EXTRA_COLUMNS = 32  # each takes one more solve with the band
 HUB_DEGREE = 10  # times √S: the usual mark of a dense row in orderings for sparse factors
 FEW_NEIGHBOURS = 12  # as on a grid; with more, the minimum-degree order takes long to find
@@ -115,8 +116,9 @@ def _plan_banded(M: Sparse, rows: Index) -> Plan | None:
     S = M.shape[0]
     columns = M.indices
     offsets = rows - columns  # how far below the diagonal each entry is
-    is_extra = np.zeros(S, dtype=bool)
-    is_extra[columns[np.abs(offsets) > BAND_SLACK + 2 * M.nnz // S]] = True
+    near = BAND_SLACK + BAND_ROW_LENGTHS * M.nnz // S
+    is_extra = np.zeros(S, dtype=bool)  # the columns that have an entry further off than that
+    is_extra[columns[np.abs(offsets) > near]] = True
     extra = np.flatnonzero(is_extra)
     n_extra = len(extra)
     if n_extra > MOST_EXTRA_COLUMNS:

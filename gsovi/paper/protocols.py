@@ -50,7 +50,7 @@ class Protocol:
 
 # What the authors' code did. Only this one is compared with the paper's digits.
 PUBLISHED = Protocol(
-    "published",
+    name="published",
     exact_reference=False,
     skips_last_update=True,
     shared_start=False,
@@ -58,7 +58,7 @@ PUBLISHED = Protocol(
 )
 # Our reading of the paper's text.
 CORRECTED = Protocol(
-    "corrected",
+    name="corrected",
     exact_reference=True,
     skips_last_update=False,
     shared_start=True,

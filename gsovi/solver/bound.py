@@ -78,15 +78,16 @@ class Equation:
         adding_error = 3 * ROUNDOFF * tv_size  # adding r, and the maximum
         removable = product_error + adding_error
         # A model that is worth 0 everywhere is solved exactly, so it can meet even tol = 0.
-        all_zero = v_size == tv_size == self.temperature == 0
-        underflow = 0 if all_zero and self.reward_error is None else UNDERFLOW
+        is_exact = v_size == tv_size == self.temperature == 0 and self.reward_error is None
+        underflow = 0 if is_exact else UNDERFLOW
         tv_error = removable + self.smooth_maximum_error + underflow
         if self.reward_error is not None:
             # Only the errors of actions that count towards the maximum matter. The maximum is
             # convex, so they lower it by no more than they raise it.
             raised, _ = self.maximum(q + self.reward_error)
             computed_rewards_error = float((raised - tv).max()) * ROUND_UP
-            tv_error = 3 * tv_error + computed_rewards_error  # three maxima are now evaluated
+            # A maximum's rounding now counts three times: in Tv, and in each term of raised - Tv.
+            tv_error = 3 * tv_error + computed_rewards_error
 
         # That error moves each of the bounds, and so does forming d and the estimate.
         residual_size = max(high, -low)
