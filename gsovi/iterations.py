@@ -50,7 +50,7 @@ def orbit(step: Callable[[Array], Array], q: Array) -> Iterator[Array]:
 def _checked_settings(mdp: MDP, w: float, N: float) -> tuple[float, float]:
     w = real_number(w, "w")
     N = real_number(N, "N")
-    if not 0 < w <= 1:  # w* is never below 1, so only then need it be computed
+    if not 0 < w <= 1:  # w* is at least 1, so a w in this range needs no further check
         w_star = optimal_relaxation(mdp)
         if not 0 < w <= ROUNDED_UP * w_star:
             raise ValueError(f"w must lie in (0, w*], and w* = {w_star} for this MDP; got {w}")

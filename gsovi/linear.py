@@ -1,6 +1,7 @@
 """Solving (I - M) x = b exactly, and foreseeing what that would cost.
 
-M has no negative entry, and its rows sum to less than 1, as γ times a transition matrix does.
+M has no negative entry, and its rows sum to less than 1, as γ times a transition matrix does. The
+one exception is the printed Jacobian with w > 1, whose rows may sum to more.
 
 Costs are in nanoseconds on a typical core, fitted roughly to timings of each routine. Only their
 ratios matter. Nothing is timed in a run, so that a run does not depend on the machine's load.
@@ -199,8 +200,9 @@ def _envelope(M: Sparse, rows: Index, is_hub: Mask) -> Array:
 
 
 def _solve_sparse(M: Sparse, order: Order, b: Array) -> Array:
-    # The diagonal dominates each row, so we can do without pivoting, which would add fill. These
-    # factors are too sparse to gain from SuperLU's dense blocks, set by `panel_size` and `relax`.
+    # Where M's rows sum to less than 1, the diagonal dominates, so we can do without pivoting,
+    # which would add fill. These factors are too sparse to gain from SuperLU's dense blocks, which
+    # `panel_size` and `relax` set.
     factor = splu(_identity_minus(M).tocsc(), order, diag_pivot_thresh=0, panel_size=1, relax=1)
     return factor.solve(b)
 

@@ -1,8 +1,10 @@
 """Two ways to hold a number for each pair in one array, such as the rewards or the Q-values.
 
-The solvers work on such arrays only through the methods here, which both classes have and `Ragged`
-explains. A pair's *place* is its index in the flattened array. A *table* is the (S, A) array that
-users see. A *gap* is the entry of an unavailable pair, in a table or in a padded array.
+The solvers work on such arrays only through the methods that both classes have, which `Ragged`
+explains. `Ragged` also serves as the plain list of pairs, while a model is being read.
+
+A pair's *place* is its index in the flattened array. A *table* is the (S, A) array that users see.
+A *gap* is the entry of an unavailable pair, in a table or in a padded array.
 """
 
 from typing import TypeAlias, TypeVar
@@ -56,12 +58,15 @@ class Ragged:
         return places, np.append(places.searchsorted(self.starts), len(places))
 
     def states_at(self, places: Index) -> Index:
+        """The state of the pair at each place."""
         return self.starts.searchsorted(places, side="right") - 1
 
     def actions_at(self, places: Index) -> Index:
+        """The action of the pair at each place."""
         return self.actions[places].astype(np.intp)
 
     def places_of(self, action: int) -> Index:
+        """The places of all the pairs with this action."""
         return np.flatnonzero(self.actions == action)
 
     def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
@@ -73,6 +78,7 @@ class Ragged:
         return table
 
     def from_table(self, table: Array) -> Array:
+        """The inverse of `to_table`."""
         return table[self.states(), self.actions]
 
     def from_list(self, listed: "Ragged", x: NDArray[Number], gap: float) -> NDArray[Number]:

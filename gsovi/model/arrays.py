@@ -49,7 +49,7 @@ def row_lengths(matrix: Matrix) -> Index:
     return matrix.indptr[1:] - matrix.indptr[:-1]
 
 
-def any_in_row(flagged: Mask | Sparse) -> Mask:
+def any_in_row(flagged: Mask | Sparse | sparse.coo_array) -> Mask:
     """Which rows have a flagged entry. A sparse matrix has no `any`."""
     return flagged.sum(axis=1) > 0
 

@@ -66,7 +66,7 @@ class MDP:
 
     def _build(self, reading: Reading, discount: float) -> None:
         """The stages that follow reading, for every form of input: share, check and store."""
-        # Copy the rows of P, each distinct one once, and set those of unavailable pairs aside.
+        # Copy the rows of P, merging equal ones if that pays. Set those of unavailable pairs aside.
         shared, set_aside = share_rows(reading)
 
         def name_row(row: int) -> str:

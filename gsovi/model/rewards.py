@@ -54,7 +54,10 @@ def _own_copy(matrix: Matrix) -> Matrix:
 
 
 def _plausible(matrix: Matrix, rounded_zero: float) -> Matrix:
-    """A copy with 1 for whatever is no probability. Such a row is refused later, if available."""
+    """A copy with 0 for a rounded zero, and 1 for whatever else is no probability.
+
+    That 1 only keeps the mean finite. Its row is refused later, if its pair is available.
+    """
     matrix = _own_copy(matrix)
     p = arrays.entries(matrix)
     plausible = (p >= -rounded_zero) & (p <= LARGEST_PLAUSIBLE_PROBABILITY)

@@ -1,7 +1,8 @@
 """Stage 2: make the model's own copy of the rows of P, in which equal rows are stored once.
 
 In most economic models the next state depends only on a choice and a shock, so that thousands of
-pairs have the same row. Sharing it saves memory, and time in every product with P.
+pairs have the same row. Sharing it saves memory, and time in every product with P. Where few rows
+of a sparse matrix repeat, it would not pay, and each pair keeps its own.
 
 It takes a `Reading`, and gives `SharedRows` for its available and for its unavailable pairs.
 """
@@ -23,7 +24,7 @@ COPY_IF_KEEPING_UNDER = 1 / 3  # such a copy is small, and lets the whole matrix
 
 
 class SharedRows(NamedTuple):
-    matrix: Matrix  # distinct rows, in our own memory
+    matrix: Matrix  # in our own memory
     rows: Index  # the number of each pair's row in it
 
 
@@ -51,7 +52,8 @@ def _find_equal_rows(matrix: Matrix) -> Index | None:
     """For each row, the one that represents all equal to it. None if sharing would not pay."""
     n_rows, S = matrix.shape
     fingerprints = arrays.unchecked_product(matrix, arrays.irregular_vector(S))
-    # Dense rows are always shared, so that identical actions cannot round differently.
+    # A dense row is shared even if it is the only one that repeats: a product may round a row
+    # according to where it stands, and identical actions would then not tie.
     is_dense = isinstance(matrix, np.ndarray)
     most_distinct = n_rows - 1 if is_dense else n_rows // LEAST_SPARSE_SHARING
     representative = _match_equal_numbers(fingerprints, SLOTS_PER_STATE * S, most_distinct)

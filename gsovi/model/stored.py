@@ -25,7 +25,7 @@ class StoredModel:
 
     arrangement: Arrangement
     rewards: Array
-    P: Matrix  # the distinct rows
+    P: Matrix  # equal rows are stored once, where that pays
     rows: Index | None  # the number of the row at each place, or None if it is the place itself
     discount: float
     sum_roundoff: float  # the relative error of a product with P: see `arrays.sum_roundoff`

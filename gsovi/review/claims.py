@@ -33,7 +33,7 @@ GREATEST_W_STAR = 1.5
 CROSSING = 45  # the update at which value iteration overtakes in Figure 1
 TABLE5_W = 1.00001
 
-# Our readings of its words. The claims' texts repeat them.
+# Our readings of its words. The claims' texts repeat all but the last.
 LEVEL_FROM = 10  # "level off": from this update on,
 LEVEL_WITHIN = 0.01  # the error is within this share of its last value
 FAR_FEWER = 0.25  # "far fewer updates": under this share of value iteration's,

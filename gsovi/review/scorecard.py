@@ -54,7 +54,8 @@ class Scorecard:
         ]
         self.compared_anything = any(entry.verdict != TIMED for entry in self.entries)
 
-        # Where this run does not give the paper's numbers. A finding about its prose is none.
+        # Where this run does not give a number that the paper reports, in a table or in a claim.
+        # The other claims interpret those numbers, so one that fails is a finding about the paper.
         self.disagreements = []
         reproduced = self.present.copy()
         for entry in self.entries:

@@ -1,7 +1,8 @@
 """Solving (I - M) x = b roughly, by products with M, where M is γ times a transition matrix.
 
 A constant in x is of no use to the solver. So progress is measured by the span of the residual
-b - (I - M) x, and each method stops once that is at most `goal`.
+b - (I - M) x, and `goal` is the span to aim for. `sweep` measures it; the others stop on a
+quantity of their own that stands for it.
 """
 
 import math
