@@ -73,8 +73,8 @@ def _find_equal_rows(matrix: Matrix) -> Index | None:
 def _match_equal_numbers(numbers: Array, n_slots: int, most_distinct: int) -> Index | None:
     """For each number, the index of one that equals it. None if too many are distinct.
 
-    `np.unique` would do, but sorting doubles the time to build and solve `examples.growth`. So the
-    numbers go through a hash table first, and only those that collide in it are sorted.
+    `np.unique` would do, but sorting nearly doubles the time to build and solve `examples.growth`.
+    So the numbers go through a hash table first, and only those that collide in it are sorted.
     """
     n = len(numbers)
     n_slots = 2 ** (min(n, n_slots) - 1).bit_length()  # a power of two, for the mask below
