@@ -32,15 +32,14 @@ def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float
         reward_error = arrangement.from_list(listed, roundoff * sizes, gap=0.0)
 
     # A gap needs some row. Any will do, since its reward is -inf.
-    rows = arrangement.from_list(listed, shared.rows, gap=0).ravel()
-    rows = rows.astype(np.intp)  # `take` would otherwise convert them in every backup
+    rows = _as_lookup(arrangement.from_list(listed, shared.rows, gap=0).ravel(), shared.matrix)
     rewards = arrangement.from_list(listed, reading.rewards, gap=-np.inf)
     rewards.flags.writeable = False
     return StoredModel(
         arrangement=arrangement,
         rewards=rewards,
         P=_with_narrow_indices(shared.matrix),
-        rows=None if _is_each_row_in_turn(rows, shared.matrix) else rows,
+        rows=rows,
         discount=discount,
         sum_roundoff=roundoff,
         reward_error=reward_error,
@@ -55,8 +54,11 @@ def _choose_arrangement(listed: Ragged) -> Arrangement:
     return listed
 
 
-def _is_each_row_in_turn(rows: Index, P: Matrix) -> bool:
-    return len(rows) == P.shape[0] and np.array_equal(rows, np.arange(len(rows)))
+def _as_lookup(rows: Index, P: Matrix) -> Index | None:
+    """The number of the row at each place, or None if they are just the rows of P in turn."""
+    if len(rows) == P.shape[0] and np.array_equal(rows, np.arange(len(rows), dtype=rows.dtype)):
+        return None
+    return rows.astype(np.intp)  # `take` would otherwise convert them in every backup
 
 
 def _with_narrow_indices(P: Matrix) -> Matrix:
