@@ -18,8 +18,11 @@ from gsovi.batch import catalog
 from gsovi.batch.grid import read_grid
 from gsovi.batch.reproduce import plan
 from gsovi.paper import variables
-from gsovi.paper.notebooks import RECORDS, Record
+from gsovi.paper.files import InputError
+from gsovi.paper.notebooks import ERRORS, RECORDS, RUNS, Record
 from gsovi.paper.parameters import read_parameters, settings_of
+from gsovi.paper.published import published_settings
+from gsovi.review import claims
 
 
 def example(start):
@@ -77,12 +80,30 @@ def test_the_guides_table_and_claim_need_no_other_edit(tmp_path):
     assert "Table XX: error early on" in report and "Table XX, from this run" in report
 
 
+class TestAForgottenStepIsNamed:
+    def test_the_settings(self):
+        with pytest.raises(InputError, match="settings.json lacks the paper's settings for new"):
+            published_settings("new")
+
+    @pytest.mark.parametrize("tables", [(), (RUNS,)])
+    def test_the_main_table(self, tables):
+        with pytest.raises(ValueError, match="new has a title, so its `tables` need a main one"):
+            Record(name="new", title="Table XX", tables=tables)
+
+    @pytest.mark.parametrize("name", ["table3", "compare"])
+    def test_the_record_that_a_claim_needs(self, name, monkeypatch):
+        claim = claims.Claim(text="New", check=dict, needs=(name,))
+        monkeypatch.setattr(claims, "CLAIMS", [claim])
+        with pytest.raises(ValueError, match=f"'New' needs '{name}', which is no record with a"):
+            claims.check_claims({})
+
+
 @pytest.mark.slow
 def test_the_books_contents_take_in_a_new_record():
     front_page = runpy.run_path(str(ROOT / "docs/book/build.py"))["front_page"]
     front_page.__globals__["RECORDS"] = [
         *RECORDS,
-        Record(name="scored", title="Table XX", subject="errors"),
+        Record(name="scored", title="Table XX", subject="errors", tables=(ERRORS,)),
         Record(name="unscored"),
     ]
     page = front_page()

@@ -57,6 +57,13 @@ class Record:
     # Whether it runs only when asked for by name, and then has the machine to itself.
     alone: bool = False
 
+    def __post_init__(self) -> None:
+        if self.title and all(table.suffix for table in self.tables):
+            raise ValueError(
+                f"the record {self.name} has a title, so its `tables` need a main one: "
+                "ERRORS, SECONDS or CURVES"
+            )
+
 
 def _each_entry(settings: SimpleNamespace, entries: Entries) -> list[Key]:
     return [(name, row["setting"], row["algorithm"]) for name in PROTOCOLS for row in entries]

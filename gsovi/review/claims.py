@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
+from gsovi.paper.published import TITLES
 from gsovi.review.stored import Item, NotStored
 
 Cases = dict[str, bool]  # whether each holds, by the name under which an exception is shown
@@ -300,6 +301,9 @@ def check_claims(items: Mapping[str, Item]) -> list[Finding]:
 
 
 def _judge(claim: Claim, items: Mapping[str, Item]) -> Finding:
+    for name in claim.needs:
+        if name not in TITLES:  # it would pass for one that has not been run
+            raise ValueError(f"{claim.text!r} needs {name!r}, which is no record with a title")
     if not items.keys() >= set(claim.needs):
         return Finding(verdict=NOT_CHECKED, claim=claim)
     try:
