@@ -69,10 +69,11 @@ def test_the_api_page_has_every_export():
 def test_the_protocol_page_has_the_settings():
     page = re.sub("[†‡\\\\]", "", text_of(ROOT / "docs/protocol.md"))
     for item in (*ERROR_TABLES, "figure1_convergence"):
-        row = re.search(rf"^\| {TITLES[item]} \|.*", page, re.M)[0]
+        row = re.search(rf"^\| {TITLES[item]} \|.*", page, re.M)
+        assert row, f"docs/protocol.md needs a row with the settings of {TITLES[item]}"
         for name, value in published_settings(item).items():
             if name not in ("first_mdp", "seconds") and (name, item) != ("w", "table2_relaxation"):
-                assert f" {str(value).strip('[]')}" in row
+                assert f" {str(value).strip('[]')}" in row[0]
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])

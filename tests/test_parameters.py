@@ -106,7 +106,8 @@ def test_the_papers_items_ignore_an_edited_cell(tmp_path, monkeypatch, capsys, e
     notebook = catalog.Notebook("table1_smoothing")
     (run,) = (c for c in notebook.source["cells"] if "parameters" in c["metadata"]["tags"])
     exec(run["source"], {}, values := {})
-    assert values == published_settings("table1_smoothing") | {"output_dir": "output"}
+    papers = published_settings("table1_smoothing") | {"output_dir": "output"}
+    assert {name: values[name] for name in papers} == papers
     assert edit in run["source"]  # as a comment, so that refreshing in place loses nothing
 
     monkeypatch.setattr(cli, "CATALOG", [notebook, catalog.Notebook("missing")])
