@@ -1,6 +1,7 @@
 """The book builds without a warning, and reads with no network."""
 
 import re
+import runpy
 import subprocess
 import sys
 from urllib.parse import unquote, urlsplit
@@ -9,6 +10,7 @@ import pytest
 from helpers import ROOT
 
 from gsovi.batch.catalog import CATALOG
+from gsovi.paper.notebooks import ERRORS, RECORDS, Record
 
 pytestmark = pytest.mark.slow
 
@@ -28,6 +30,18 @@ def pages(tmp_path_factory):
 def test_it_has_every_notebook_and_page(pages):
     wanted = [*(notebook.name for notebook in CATALOG), *(p.stem for p in ROOT.glob("docs/*.md"))]
     assert {"index", "search", "report", *wanted} <= {path.stem for path in pages}
+
+
+def test_the_books_contents_take_in_a_new_record():
+    front_page = runpy.run_path(str(ROOT / "docs/book/build.py"))["front_page"]
+    front_page.__globals__["RECORDS"] = [
+        *RECORDS,
+        Record(name="scored", title="Table XX", subject="errors", tables=(ERRORS,)),
+        Record(name="unscored"),
+    ]
+    page = front_page()
+    assert "\nTable XX: errors <notebooks/scored>\n" in page and "\nnotebooks/unscored\n" in page
+    assert "unlisted" not in page and page.count("<notebooks/table1_smoothing>") == 1
 
 
 def test_every_link_leads_somewhere_and_nothing_is_fetched(pages):

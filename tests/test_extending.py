@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -19,7 +18,7 @@ from gsovi.batch.grid import read_grid
 from gsovi.batch.reproduce import plan
 from gsovi.paper import variables
 from gsovi.paper.files import InputError
-from gsovi.paper.notebooks import ERRORS, RECORDS, RUNS, Record
+from gsovi.paper.notebooks import RUNS, Record
 from gsovi.paper.parameters import read_parameters, settings_of
 from gsovi.paper.published import published_settings
 from gsovi.review import claims
@@ -96,19 +95,6 @@ class TestAForgottenStepIsNamed:
         monkeypatch.setattr(claims, "CLAIMS", [claim])
         with pytest.raises(ValueError, match=f"'New' needs '{name}', which is no record with a"):
             claims.check_claims({})
-
-
-@pytest.mark.slow
-def test_the_books_contents_take_in_a_new_record():
-    front_page = runpy.run_path(str(ROOT / "docs/book/build.py"))["front_page"]
-    front_page.__globals__["RECORDS"] = [
-        *RECORDS,
-        Record(name="scored", title="Table XX", subject="errors", tables=(ERRORS,)),
-        Record(name="unscored"),
-    ]
-    page = front_page()
-    assert "\nTable XX: errors <notebooks/scored>\n" in page and "\nnotebooks/unscored\n" in page
-    assert "unlisted" not in page and page.count("<notebooks/table1_smoothing>") == 1
 
 
 def run_cells(*cells, history=True):
