@@ -1,6 +1,8 @@
 """The paper's generator, the corrected protocol, and the clocks."""
 
+import gc
 import time
+import weakref
 from itertools import count
 from types import SimpleNamespace
 
@@ -103,6 +105,19 @@ def test_timing_has_one_thread_and_notices_lost_time():
         assert {pool["num_threads"] for pool in threadpool_info()} == {1}
         time.sleep(0.2)
     assert load.noisy
+
+
+def test_older_garbage_is_collected_before_the_timing_starts():
+    class Loop:
+        pass
+
+    loop = Loop()
+    loop.itself = loop
+    gc.collect()  # it is now among the oldest objects, which only a full collection frees
+    garbage = weakref.ref(loop)
+    del loop
+    with one_thread():
+        assert garbage() is None
 
 
 @pytest.mark.parametrize("jacobian", ["exact", "printed"])
