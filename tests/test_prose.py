@@ -1,0 +1,64 @@
+"""The sentences that notebooks make from their results."""
+
+import pandas as pd
+import pytest
+
+from gsovi.paper import prose, tables
+
+
+@pytest.fixture
+def said(monkeypatch):
+    """The texts that a notebook would show."""
+    texts = []
+    monkeypatch.setattr(prose, "display", lambda shown, raw: texts.append(shown["text/plain"]))
+    return texts
+
+
+def runs_of(*rows):
+    columns = ["protocol", "setting", "algorithm", "error", "residual"]
+    return pd.DataFrame(rows, columns=columns).assign(allowed=True, reference_gap=0.0)
+
+
+@pytest.mark.parametrize(
+    ("x", "text"), [(3e-12, "below 1e-11"), (2.54e-7, "2.5e-07"), (-0.3, "-3.0e-01")]
+)
+def test_only_rounding_noise_loses_its_digits(x, text):
+    assert prose.small(x) == text
+
+
+@pytest.mark.parametrize(
+    ("with_exact_jacobian", "with_exact_reference", "sentence"),
+    [
+        (0.2, 0.6, "For SOVI, the Jacobian matters most: -0.30."),
+        (0.45, 0.6, "For SOVI, the reference matters most: +0.10."),
+        (0.501, 0.499, "For SOVI, no single choice shows in these digits."),
+    ],
+)
+def test_the_choice_that_moves_the_error_most_is_named(
+    said, with_exact_jacobian, with_exact_reference, sentence
+):
+    both_ends = runs_of(
+        ("published", "N=20", "sovi", 0.5, 0.0),
+        ("corrected", "N=20", "sovi", 0.1, 0.0),
+    )
+    changed = runs_of(
+        ("the Jacobian", "N=20", "sovi", with_exact_jacobian, 0.0),
+        ("the reference", "N=20", "sovi", with_exact_reference, 0.0),
+    )
+    tables.show_single_changes(tables.summarise(both_ends), changed, digits=2)
+    assert said[-1] == f"- {sentence}"
+
+
+def test_runs_that_have_not_converged_are_counted(said):
+    runs = runs_of(
+        ("published", "N=20", "sovi", 0.5, 1.0),
+        ("published", "N=20", "sovi", 0.5, 1.0),
+        ("published", "N=20", "gsovi", 0.5, 1.0),
+        ("published", "N=20", "gsovi", 0.5, 0.0),
+        ("corrected", "N=20", "gsovi", 0.5, 0.0),
+    )
+    tables.say_caveats(runs)
+    published, corrected, _reference = said[0].splitlines()
+    assert "G-SOVI at N=20 (1 of 2 MDPs)" in published
+    assert " SOVI in every run" in published
+    assert "every run has converged" in corrected
