@@ -5,13 +5,16 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, source_of, stored
+from scipy import sparse
 
 from gsovi import examples
 from gsovi.batch.catalog import find_notebook
-from gsovi.paper.models import MODELS, WORKLOADS, make, small_models
+from gsovi.paper import synthetic
+from gsovi.paper.models import MODELS, WORKLOADS, make, size_of, small_models
 
 # A model that is added as CONTRIBUTING.md says.
 NEW_FUNCTION = '''
@@ -115,3 +118,19 @@ def test_the_released_models_keep_their_sizes_in_compare():
         "forest": 150,
     }
     assert released.items() <= states.items()
+
+
+def test_a_workloads_size_is_that_of_all_its_arrays():
+    identity = sparse.csr_array(np.eye(3))  # 3 floats, and 3 + 4 indices of 4 bytes
+    assert size_of(([identity, identity], np.zeros(5))) == 2 * (3 * 8 + 7 * 4) + 5 * 8
+
+
+def test_empty_queues_cost_only_their_servers_speed():
+    slow, fast = 20 * 0.2**2, 20 * 0.35**2
+    costs = -synthetic.tandem(9).R[0]
+    assert costs == pytest.approx([2 * slow, slow + fast, fast + slow, 2 * fast])
+
+
+def test_each_cluster_earns_a_twentieth_more_than_the_last():
+    rewards = synthetic.clusters(20_000).R.reshape(20, -1)
+    assert rewards.mean(axis=1) == pytest.approx(0.5 + np.arange(20) / 20, abs=0.02)
