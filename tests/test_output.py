@@ -1,5 +1,7 @@
 """What a notebook stores."""
 
+import json
+import time
 from types import SimpleNamespace
 
 import pandas as pd
@@ -19,3 +21,12 @@ def test_no_record_vouches_for_tables_that_were_not_all_written(tmp_path, blocke
     with pytest.raises(OSError):
         output.results(table, more=table)
     assert list(tmp_path.rglob("*.json")) == list(tmp_path.rglob("*.tmp")) == []
+
+
+def test_the_stored_seconds_count_from_the_notebooks_start(tmp_path, monkeypatch):
+    monkeypatch.setattr(time, "perf_counter", lambda: 100.0)
+    output = Output("mine", SimpleNamespace(output_dir=tmp_path))
+    monkeypatch.setattr(time, "perf_counter", lambda: 102.5)
+    output.results(pd.DataFrame([1]))
+    provenance = json.loads((tmp_path / "data/provenance/mine.json").read_text())
+    assert provenance["seconds"] == "2.5"
