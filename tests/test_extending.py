@@ -130,6 +130,10 @@ class TestANewParameter:
         p = read_parameters({"output_dir": "x", "step": 0.5, "sizes": 3}, lists=["sizes"])
         assert settings_of(p) == {"step": 0.5, "sizes": [3]}
 
+    def test_without_a_kernel_private_names_and_ipythons_are_left_out(self):
+        namespace = {"_seed": 1, "In": [], "Out": {}, "step": 0.5, "output_dir": "x"}
+        assert settings_of(read_parameters(namespace)) == {"step": 0.5}
+
     def test_one_added_or_changed_between_two_runs(self):
         edited = f"{CELL}\nstep = 'auto'\nsizes = [2 * k for k in (1, 2)]\n_private = 1"
         p = run_cells(CELL, READ, EXPERIMENT, edited, READ)["p"]
@@ -211,6 +215,15 @@ class TestANewParameterInATableOfThePaper:
         notebook = catalog.Notebook("table1_smoothing")
         monkeypatch.setattr(catalog, "CATALOG", [notebook])
         return notebook
+
+    def test_an_edit_to_one_of_the_papers_settings_is_pointed_out(self, table1):
+        table1.cell["source"] += "\nn_states = 7"
+        assert "differs from the paper in n_states." in table1.notice()
+
+    def test_one_that_takes_text_has_no_decimal_commas(self, tmp_path, table1):
+        table1.cell["source"] += "\nlabel = 'a'"
+        (tmp_path / "grid.yaml").write_text("notebook: table1\ngrid:\n  label: [1,5, 7]")
+        assert read_grid(tmp_path / "grid.yaml").axes == {"label": ["1", "5", "7"]}
 
     def test_the_command_and_a_grid_set_it(self, tmp_path, table1):
         assert table1.defaults["step"] == 0.5 and not table1.notice()

@@ -229,6 +229,18 @@ class TestRuns:
         assert sweeps.iloc[0] == pytest.approx(2 * sweeps.iloc[1], rel=0.05)
 
 
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        (["notes.txt"], "no table"),
+        (["a.csv", "a.json", "b.csv", "b.json"], "several main tables"),
+    ],
+)
+def test_a_run_needs_one_main_table(files, cause):
+    with pytest.raises(InputError, match=f"it wrote {cause}"):
+        merge.find_table([f"data/results/{name}" for name in files], "mine")
+
+
 def test_a_table_is_kept_only_if_the_new_one_lacks_its_rows(tmp_path):
     def write(text):
         kept = merge.replace_tables(tmp_path, text, b"index")

@@ -159,6 +159,12 @@ def test_a_named_notebook_without_its_extra_is_an_error(refusal, monkeypatch):
     assert "pip install absent_module" in refusal("reproduce", "tutorial")
 
 
+def test_a_sweep_without_its_extra_is_an_error(tmp_path, refusal, monkeypatch):
+    monkeypatch.setitem(EXTRAS, "benchmark", ["absent_module"])
+    (tmp_path / "grid.yaml").write_text("notebook: benchmark")
+    assert "pip install absent_module" in refusal("sweep", str(tmp_path / "grid.yaml"))
+
+
 def test_a_notebook_without_its_extra_is_skipped_unless_named(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     monkeypatch.setenv("PYTHONHOME", str(tmp_path))  # so that each run ends at once, as a failure
@@ -240,3 +246,9 @@ def test_list_shows_purposes_and_defaults(capsys):
     text = capsys.readouterr().out
     assert all(f"{notebook.name}\n  {notebook.purpose}" in text for notebook in CATALOG)
     assert "N = [20, 25, 30, 35]" in text
+
+
+@pytest.mark.parametrize("folder", ["", 2026])
+def test_output_dir_must_name_a_folder(folder):
+    with pytest.raises(InputError, match="output_dir must be a folder's name"):
+        read_parameters({"output_dir": folder})
