@@ -73,7 +73,8 @@ def test_the_guides_table_and_claim_need_no_other_edit(tmp_path):
     before, after = done.stdout.split("BEFORE")
     assert "    counts = [3, 5]\n" in before and "Table XX (example): not run" in before
     total = N_ENTRIES + 2
-    assert re.search(rf"Tables XX, .*   {total} of {total} error entries agree\n", after)
+    tables = r"Tables XX, (\w+, )*I, II, .*"  # a later table may stand between ours and the paper's
+    assert re.search(rf"{tables}   {total} of {total} error entries agree\n", after)
     assert judgement(after, "is an example") == "holds"
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Table XX: error early on" in report and "Table XX, from this run" in report

@@ -6,7 +6,7 @@ import sys
 import nbformat
 import numpy as np
 import pytest
-from helpers import ROOT, stored
+from helpers import ROOT, parameters_of, stored
 
 from gsovi import cli
 from gsovi.batch import catalog
@@ -107,7 +107,7 @@ def test_the_papers_items_ignore_an_edited_cell(tmp_path, monkeypatch, capsys, e
     (run,) = (c for c in notebook.source["cells"] if "parameters" in c["metadata"]["tags"])
     exec(run["source"], {}, values := {})
     papers = published_settings("table1_smoothing") | {"output_dir": "output"}
-    assert {name: values[name] for name in papers} == papers
+    assert values == parameters_of(stored("table1_smoothing")) | papers
     assert edit in run["source"]  # as a comment, so that refreshing in place loses nothing
 
     monkeypatch.setattr(cli, "CATALOG", [notebook, catalog.Notebook("missing")])
