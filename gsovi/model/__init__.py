@@ -11,7 +11,7 @@ and L is a number of pairs. A field that is called `rows` holds the numbers of r
 3. checking.py refuses a row that is no distribution, and normalises the others.
 4. storing.py arranges the pairs for the solvers, as the `StoredModel` of stored.py.
 
-Reading is helped by inputs.py, stacking.py and rewards.py, and every stage by arrays.py.
+Reading is helped by inputs.py, labels.py, stacking.py and rewards.py, and every stage by arrays.py.
 arrangements.py says where each pair stands in an array, and defines a *place* and a *gap*.
 transitions.py leads back from the stored form to the user's matrices. memory.py is for the solvers.
 """

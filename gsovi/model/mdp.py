@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from gsovi.model import gymnasium
+from gsovi.model import gymnasium, labels
 from gsovi.model.arrays import Array, Matrix, irregular_vector
 from gsovi.model.checking import check_and_normalise
 from gsovi.model.inputs import real_number
@@ -35,7 +35,8 @@ class MDP:
         layout: "ass" if P is (A, S, S), the default; "sas" for (S, A, S); "ssa" for (S, S, A).
 
     Raises:
-        ValueError: naming the argument, and the state and action at fault.
+        ValueError: naming the argument, and the state and action at fault. Also if the labels
+            of pandas or xarray show the states in different orders: all is read by position.
     """
 
     def __init__(
@@ -46,7 +47,9 @@ class MDP:
         *,
         layout: Literal["ass", "sas", "ssa"] | None = None,
     ) -> None:
-        reading = read_arrays(P, R, "ass" if layout is None else layout)
+        read_as = "ass" if layout is None else layout
+        reading = read_arrays(P, R, read_as)
+        labels.check_arrays(P, R, read_as, per_transition=reading.reward_sizes is not None)
         discount = _checked_discount(discount)
         if layout is not None or not _could_be_by_state(P, reading):
             self._build(reading, discount)
@@ -96,8 +99,10 @@ class MDP:
         Pair k is the action `actions[k]` in the state `states[k]`. It earns `R[k]`, and `P[k]`
         holds the probabilities of the next states. P is (L, S), dense or sparse.
         """
+        reading = read_pairs(P, R, states, actions)
+        labels.check_pairs(P, R, states, actions)
         mdp = cls.__new__(cls)
-        mdp._build(read_pairs(P, R, states, actions), _checked_discount(discount))
+        mdp._build(reading, _checked_discount(discount))
         return mdp
 
     @classmethod
@@ -191,7 +196,9 @@ def _fingerprint(mdp: MDP) -> Array:
 
 def _fingerprint_if_by_state(P: object, R: object) -> Array | None:
     """That table for P read as (S, A, S), or None if that is no valid model."""
+    other = MDP.__new__(MDP)
     try:
-        return _fingerprint(MDP(P, R, discount=0, layout="sas"))
+        other._build(read_arrays(P, R, "sas"), discount=0)
     except ValueError:
         return None
+    return _fingerprint(other)

@@ -1,0 +1,107 @@
+"""Noticing when the labels of pandas or xarray show two axes to be in different orders.
+
+Everything is read by position. Labels are only looked at, and neither library is imported.
+"""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+SHOWN_LABELS = 6  # enough to recognise an order
+CALLER = 4  # the level in the stack of whoever builds the model
+BY_POSITION = "Arrays are read by position, so put them in one order first, as with .loc or .sel"
+
+
+class Axis(NamedTuple):
+    name: str  # how a message refers to it
+    labels: Any  # a pandas Index, which xarray uses too
+
+
+def check_arrays(P: object, R: object, layout: str, per_transition: bool) -> None:
+    """For a model that was given as whole arrays, whose shapes have been checked."""
+    of_P = _axes(P, "P", layout, wanted="s")
+    of_R = _axes(R, "R", layout if per_transition else "sa", wanted="s")
+    _require_one_order([*of_P, *of_R], "states")
+
+
+def check_pairs(P: object, R: object, states: object, actions: object) -> None:
+    """The same for pairs, in which each argument also has an axis that runs over the pairs."""
+    rows = list(_axes(P, "P", "ps", wanted="p"))
+    for name, values in [("R", R), ("states", states), ("actions", actions)]:
+        rows += _axes(values, name, "p", wanted="p")
+    _require_one_order(rows, "pairs")
+    for columns in _axes(P, "P", "ps", wanted="s"):
+        _require_one_order([columns, *_states_named_by(rows, states)], "states")
+
+
+def _axes(values: Any, name: str, roles: str, wanted: str) -> Iterator[Axis]:
+    """The labelled axes whose role is `wanted`. `roles` has a letter for each axis, as a layout."""
+    if hasattr(values, "indexes"):  # xarray
+        indexes = [values.indexes.get(dimension) for dimension in values.dims]
+    else:
+        indexes = getattr(values, "axes", [])
+    for k, (role, labels) in enumerate(zip(roles, indexes)):
+        if role == wanted and hasattr(labels, "equals"):
+            yield Axis(name=f"axis {k} of {name}", labels=labels)
+
+    is_boxed = isinstance(values, np.ndarray) and values.dtype == object and values.ndim == 1
+    if roles[1:] and (is_boxed or isinstance(values, list | tuple)):
+        for k, part in enumerate(values):
+            yield from _axes(part, f"{name}[{k}]", roles[1:], wanted)
+
+
+def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
+    """If pairs are labelled (state, action): the states' labels, in the order of their numbers."""
+    for axis in rows:
+        if axis.labels.nlevels > 1:
+            labels = axis.labels.get_level_values(0)
+            _, first, state = np.unique(states, return_index=True, return_inverse=True)
+            named = labels[first]
+            if named[state].equals(labels):  # each state has one label
+                yield Axis(name=f"{axis.name}, as `states` numbers it,", labels=named)
+
+
+def _require_one_order(axes: list[Axis], what: str) -> None:
+    """Refuse two axes with the same labels in different orders, or warn if they are numbers."""
+    if all(axis.labels.equals(axes[0].labels) for axis in axes):
+        return  # the usual case, which need not spell out a million labels
+    first_with: dict[frozenset[tuple[str, int]], tuple[Axis, list[str]]] = {}
+    doubts = []
+    for axis in axes:
+        texts = [_as_text(label) for label in axis.labels]
+        in_any_order = frozenset(Counter(texts).items())
+        other, others = first_with.setdefault(in_any_order, (axis, texts))
+        if texts == others:
+            continue
+        place = int(np.not_equal(texts, others).argmax())
+        conflict = (
+            f"the {what} are in different orders: {other.name} has {_excerpt(others, place)}, "
+            f"but {axis.name} has {_excerpt(texts, place)}. {BY_POSITION}"
+        )
+        if not (_has_numbers(axis) or _has_numbers(other)):
+            raise ValueError(conflict)
+        doubts.append(conflict)
+    if doubts:
+        warnings.warn(f"{doubts[0]}, unless the numbers are a leftover index", stacklevel=CALLER)
+
+
+def _as_text(label: object) -> str:
+    """One spelling for 1, 1.0 and "1": a CSV file gives numbers for rows, and text for columns."""
+    return str(label).removesuffix(".0")
+
+
+def _has_numbers(axis: Axis) -> bool:
+    return all(isinstance(label, Real) and not isinstance(label, bool) for label in axis.labels)
+
+
+def _excerpt(texts: list[str], place: int) -> str:
+    """The labels around this place."""
+    start = max(place - SHOWN_LABELS // 2, 0)
+    end = start + SHOWN_LABELS
+    before = "…, " if start else ""
+    after = ", …" if texts[end:] else ""
+    return f"({before}{', '.join(texts[start:end])}{after})"

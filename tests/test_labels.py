@@ -1,0 +1,166 @@
+"""Models in DataFrames. Labels that show two orders are never ignored, and never reorder."""
+
+from types import SimpleNamespace
+
+import mdptoolbox.example
+import numpy as np
+import pandas as pd
+import pytest
+
+import gsovi
+from gsovi import MDP
+
+pytestmark = pytest.mark.filterwarnings("error")
+P, R = mdptoolbox.example.forest()
+VALUE = [26.244, 29.484, 33.484]  # from pymdptoolbox's documentation
+AGES = ["low", "mid", "high"]
+SORTED = sorted(AGES)
+BOTH_ORDERS = r"different orders: .*\((high, low, mid|low, mid, high)\), but .*\(\w+, \w+, \w+\)"
+
+
+def frames(matrices, index=AGES, columns=AGES):
+    return [pd.DataFrame(matrix, index, columns) for matrix in matrices]
+
+
+def value(mdp):
+    return gsovi.solve(mdp).value
+
+
+class Cube:
+    """Labelled as xarray does it. A dimension may have no labels."""
+
+    def __init__(self, numbers, **labels):
+        self.numbers = numbers
+        self.dims = tuple(labels)
+        self.indexes = {name: pd.Index(x) for name, x in labels.items() if x}
+
+    def __array__(self, dtype=None, copy=None):
+        return self.numbers
+
+
+def test_frames_from_pivot_are_refused_with_their_labels():
+    pivoted = []
+    for frame in frames(P):
+        long = frame.stack().rename_axis(["state", "next"]).reset_index(name="p")
+        pivoted.append(long.pivot(index="state", columns="next", values="p"))
+    rewards = pd.DataFrame(R, AGES)
+
+    message = r"axis 0 of P\[0\] has \(high, low, mid\), but axis 0 of R has \(low, mid, high\)"
+    with pytest.raises(ValueError, match=message):
+        MDP(pivoted, rewards, 0.9)
+    as_advised = [frame.loc[AGES, AGES] for frame in pivoted]
+    assert value(MDP(as_advised, rewards, 0.9)) == pytest.approx(VALUE)
+
+
+def boxed(matrices):
+    box = np.empty(len(matrices), object)
+    for k, matrix in enumerate(matrices):
+        box[k] = matrix
+    return box
+
+
+@pytest.mark.parametrize(
+    ("P", "R", "layout"),
+    [
+        (frames(P, columns=SORTED), R, None),
+        (boxed(frames(P, columns=SORTED)), R, None),
+        ((*frames(P[:1]), *frames(P[1:], SORTED, SORTED)), R, None),
+        (frames(P), pd.Series(R[:, 0], SORTED), None),
+        (frames(P), frames(P, columns=SORTED), None),
+        (P, frames(P, columns=SORTED), None),
+        (frames(P, index=None), pd.DataFrame(R, SORTED), None),
+        ([[pd.Series(row, AGES) for row in matrix] for matrix in P], pd.DataFrame(R, SORTED), None),
+        (frames(P.transpose(1, 0, 2), index=None), pd.DataFrame(R, SORTED), "sas"),
+        (frames(P.transpose(1, 2, 0), columns=None), pd.DataFrame(R, SORTED), "ssa"),
+        (Cube(P, action=None, state=AGES, next=SORTED), R, None),
+        (Cube(P, action=None, state=None, next=AGES), Cube(R, state=SORTED, action=None), None),
+    ],
+)
+def test_any_two_axes_of_states_must_agree(P, R, layout):
+    with pytest.raises(ValueError, match=BOTH_ORDERS):
+        MDP(P, R, 0.9, layout=layout)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["2", "1", "10"], [(0, 1), (0, 0), (1, 0)], list(pd.date_range("2020", periods=3))[::-1]],
+    ids=["digits as text", "tuples", "dates"],
+)
+def test_whatever_the_labels_are_but_numbers(labels):
+    index = pd.Index(labels)
+    with pytest.raises(ValueError, match="different orders"):
+        MDP(frames(P, index, index.sort_values()), R, 0.9)
+
+
+@pytest.mark.parametrize("columns", [[0, 1, 2], [0.0, 1.0, 2.0], ["0", "1", "2"]], ids=str)
+def test_numbers_may_be_a_leftover_index_so_they_get_one_warning(columns):
+    with pytest.warns(UserWarning, match=r"\(2, 0, 1\), but .* \(0, 1, 2\).*leftover") as caught:
+        mdp = MDP(frames(P, [2, 0, 1], columns), R, 0.9)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert value(mdp) == pytest.approx(VALUE)
+
+
+def test_a_doubt_about_numbers_does_not_hide_a_refusal():
+    matrices = [*frames(P[:1], [2, 0, 1], None), *frames(P[1:], AGES, SORTED)]
+    with pytest.raises(ValueError, match=BOTH_ORDERS):
+        MDP(matrices, R, 0.9)
+
+
+@pytest.mark.parametrize(
+    ("P", "R"),
+    [
+        (frames(P), pd.DataFrame(R, AGES, ["wait", "cut"])),
+        (frames(P, columns=[f"to {age}" for age in SORTED]), pd.DataFrame(R)),
+        (frames(P), pd.DataFrame(R, ["mid", "low", "old"])),
+        (frames(P, ["a", "a", "b"], ["b", "b", "a"]), R),
+        (Cube(P, action=["wait", "cut"], state=AGES, next=AGES), R),
+    ],
+)
+def test_other_labels_are_read_by_position(P, R):
+    assert value(MDP(P, R, 0.9)) == pytest.approx(VALUE)
+
+
+def test_actions_may_be_named_after_states_in_any_order():
+    go_to = [np.tile(row, (3, 1)) for row in np.eye(3)]
+    assert MDP(frames(go_to), pd.DataFrame(np.eye(3), AGES, SORTED), 0.9).n_actions == 3
+
+
+def test_of_many_labels_those_around_the_difference_are_shown():
+    names = [f"s{k}" for k in range(50)]
+    swapped = [*names[:20], "s21", "s20", *names[22:]]
+    with pytest.raises(ValueError, match=r"has \(…, s17, s18, s19, s21, s20, s22, …\)\. "):
+        MDP(frames([np.eye(50)], names, swapped), np.zeros(50), 0.9)
+
+
+class TestPairs:
+    @pytest.fixture
+    def given(self):
+        index = pd.MultiIndex.from_product([AGES, ["wait", "cut"]])
+        return SimpleNamespace(
+            P=pd.DataFrame(P.transpose(1, 0, 2).reshape(6, 3), index, AGES),
+            R=pd.Series(R.ravel(), index),
+            discount=0.9,
+            states=pd.Series(index.map(lambda pair: AGES.index(pair[0])), index),
+            actions=pd.Series([0, 1] * 3, index),
+        )
+
+    def test_they_may_come_in_any_one_order(self, given):
+        for name in ("P", "R", "states", "actions"):
+            setattr(given, name, getattr(given, name).sort_index())
+        assert value(MDP.from_pairs(**vars(given))) == pytest.approx(VALUE)
+
+    @pytest.mark.parametrize("name", ["P", "R", "states", "actions"])
+    def test_but_not_in_two(self, given, name):
+        setattr(given, name, getattr(given, name).iloc[::-1])
+        with pytest.raises(ValueError, match=f"pairs are in different orders.*axis 0 of {name} "):
+            MDP.from_pairs(**vars(given))
+
+    def test_the_columns_must_follow_the_numbers_of_the_states(self, given):
+        given.P = given.P[SORTED]
+        with pytest.raises(ValueError, match=BOTH_ORDERS):
+            MDP.from_pairs(**vars(given))
+
+    def test_a_first_label_that_is_not_the_states_says_nothing(self, given):
+        first = ["high", "low", "low", "mid", "mid", "high"]
+        given.P.index = pd.MultiIndex.from_arrays([first, range(6)])
+        assert value(MDP.from_pairs(**vars(given))) == pytest.approx(VALUE)
