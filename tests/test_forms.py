@@ -108,13 +108,23 @@ def test_shared_rows_are_stored_once():
     assert len(pickle.dumps(model.mdp())) < len(pickle.dumps(model.P)) / 2
 
 
-@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist])
+class Tensor:
+    """All that a tensor of PyTorch or JAX must have for NumPy to read it."""
+
+    def __init__(self, array):
+        self.array = array
+
+    def __array__(self, dtype=None, copy=None):
+        return self.array
+
+
+@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, Tensor, sparse.coo_array])
 def test_a_forgotten_layout_is_pointed_out(form):
     P, R, discount = examples.inventory(8)
     with pytest.warns(UserWarning, match="layout") as caught:
         guessed = MDP(form(P), R, discount)
     assert caught[0].filename == __file__
-    assert (value(guessed) == value(MDP(P, R, discount, layout="ass"))).all()
+    assert (value(guessed) == value(MDP(form(P), R, discount, layout="ass"))).all()
     assert np.abs(value(guessed) - value(MDP(P, R, discount, layout="sas"))).max() > 1
     MDP(list(P), R, discount)  # a list of matrices is not in doubt
     MDP(np.full((3, 3, 3), 1 / 3), np.eye(3), 0.9)  # nor is a P that reads the same both ways

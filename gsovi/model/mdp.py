@@ -179,14 +179,14 @@ def _checked_discount(discount: object) -> float:
     return gamma
 
 
-def _could_be_by_state(P: object, reading: Reading) -> bool:
+def _could_be_by_state(P: Any, reading: Reading) -> bool:
     """Might the caller have meant P[state, action, next]? Only if S = A does the shape not tell."""
     if reading.available.n_states != reading.available.n_actions:
         return False
-    if isinstance(P, np.ndarray):
-        return P.ndim == 3
     # A list of matrices, unlike nested lists, says by its form that there is one for each action.
-    return isinstance(P, list | tuple) and not hasattr(P[0], "ndim")
+    if isinstance(P, list | tuple):
+        return getattr(P[0], "ndim", None) != 2
+    return np.ndim(P) == 3
 
 
 def _fingerprint(mdp: MDP) -> Array:
