@@ -218,3 +218,14 @@ def test_bare_wrapped_and_uneven_tables():
     for env in (table, list(table.values()), wrapper):
         solution = gsovi.solve(MDP.from_gymnasium(env, 0.5))
         assert solution.value == pytest.approx([3, 4]) and solution.policy.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("nowhere", [-1, 1, 99, None, "end", (0, 0)], ids=repr)
+def test_a_next_state_that_is_never_entered_may_be_anything(nowhere):
+    """V = 0.6 · (-1) + 0.4 · (4 + 0.5 V), so V = 1.25."""
+    outcomes = [(0.6, nowhere, -1.0, True), (0.4, 0, 4.0, False), (0, -1, 0, False)]
+    assert value(MDP.from_gymnasium({0: {0: outcomes}}, 0.5)) == pytest.approx([1.25])
+
+
+def test_none_does_not_end_an_episode():
+    assert value(MDP.from_gymnasium([[[(1, 0, 1, None)]]], 0.5)) == pytest.approx([2])

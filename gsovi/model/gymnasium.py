@@ -84,7 +84,8 @@ def read_table(table: object) -> Reading:
     state = np.take(states, outcomes.pair)
 
     known_state = np.isin(outcomes.next_state, np.arange(end)) | (state == end)
-    valid = known_state & (outcomes.probability >= -ROUNDED_ZERO)
+    never_entered = outcomes.terminated | (outcomes.probability <= 0)  # so it may be -1, say
+    valid = (known_state | never_entered) & (outcomes.probability >= -ROUNDED_ZERO)
     if not valid.all():
         k = valid.argmin()
         raise ValueError(
@@ -93,7 +94,7 @@ def read_table(table: object) -> Reading:
             f"expected a state below {end} and a number in [0, 1]"
         )
     p = np.maximum(outcomes.probability, 0)
-    destination = np.where(outcomes.terminated, end, outcomes.next_state).astype(int)
+    destination = np.where(never_entered, end, outcomes.next_state).astype(int)
     P = Sparse((p, (outcomes.pair, destination)), (len(states), end + 1))
 
     weighted = p * np.where(p > 0, outcomes.reward, 0)
@@ -124,7 +125,10 @@ def _list_outcomes(table: Any) -> tuple[list[int], list[object], Outcomes]:
     lines = []
     for state in range(end):
         for action, listed in _choices(table[state]):
-            lines += [(len(states), *outcome) for outcome in listed]
+            for probability, next_state, reward, terminated in listed:
+                if terminated and isinstance(next_state, str | tuple):  # such as "end"
+                    next_state = np.nan
+                lines.append((len(states), probability, next_state, reward, terminated or False))
             states.append(state)
             actions.append(action)
     if not lines:
