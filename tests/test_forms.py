@@ -1,5 +1,6 @@
 """The forms in which people hold a model: pairs, QuantEcon's, masks, and Gymnasium's tables."""
 
+import io
 import pickle
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from helpers import as_sparse, random_arrays
 from scipy import sparse
+from scipy.io import loadmat, savemat
 
 import gsovi
 from gsovi import MDP, examples
@@ -229,3 +231,53 @@ def test_a_next_state_that_is_never_entered_may_be_anything(nowhere):
 
 def test_none_does_not_end_an_episode():
     assert value(MDP.from_gymnasium([[[(1, 0, 1, None)]]], 0.5)) == pytest.approx([2])
+
+
+def through_matlab(**variables):
+    """The variables as `loadmat` gives them back, with at least two axes each."""
+    file = io.BytesIO()
+    savemat(file, variables)
+    loaded = loadmat(file)
+    return {name: loaded[name] for name in variables}
+
+
+def cell_array(matrices, shape=(1, -1)):
+    cells = np.empty(len(matrices), object)
+    cells[:] = list(matrices)
+    return cells.reshape(shape)
+
+
+class TestFromMatlab:
+    @pytest.mark.parametrize("shape", [(1, -1), (-1, 1)])
+    @pytest.mark.parametrize("form", [as_sparse, list])
+    def test_cell_arrays_and_a_discount_in_a_matrix(self, form, shape):
+        each_transition = np.broadcast_to(R.T[:, :, None], P.shape)
+        for rewards in (R, cell_array(form(each_transition), shape)):
+            loaded = through_matlab(P=cell_array(form(P), shape), R=rewards, discount=0.9)
+            assert value(MDP(**loaded)) == pytest.approx(value(MDP(P, R, 0.9)))
+
+    @pytest.mark.parametrize("rewards", [R[:, 0], R[:, :1]], ids=["row", "column"])
+    def test_a_vector_of_rewards(self, rewards):
+        mdp = MDP(**through_matlab(P=P, R=rewards, discount=0.9))
+        assert (mdp.rewards == R[:, :1]).all()
+
+    def test_but_not_a_row_that_could_run_over_the_actions(self):
+        with pytest.raises(ValueError, match="one reward for each state, flatten it"):
+            MDP([np.eye(2)] * 2, np.array([[1, 2]]), 0.9)
+
+    def test_pairs(self):
+        rows = sparse.csr_array(P[ACTIONS, STATES])
+        listed = {"R": R[STATES, ACTIONS], "states": STATES, "actions": ACTIONS[:, None]}
+        mdp = MDP.from_pairs(**through_matlab(P=rows, discount=0.9, **listed))
+        assert value(mdp) == pytest.approx(value(pairs()))
+
+    def test_cells_in_single_precision_have_its_rounding(self):
+        matrix = np.array([[1, -1e-7], [0, 1]], np.float32)
+        assert value(MDP(cell_array([matrix]), [1, 0], 0.5)) == pytest.approx([2, 0])
+
+    def test_a_row_of_pythons_own_numbers_is_no_cell_array(self):
+        assert MDP(np.ones((2, 1, 1)), np.array([[1, 2]], object), 0.5).rewards.tolist() == [[1, 2]]
+
+
+def test_a_discount_may_be_a_tensor():
+    assert MDP(P, R, Tensor(np.array(0.5))).discount == 0.5

@@ -24,9 +24,9 @@ class Given(NamedTuple):
 
 
 def real_number(value: object, name: str) -> float:
-    """`value` as a float. Strings and booleans are refused."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    """`value` as a float. It may stand alone in an array. Strings and booleans are refused."""
+    if hasattr(value, "__array__") and np.asarray(value).size == 1:
+        value = np.asarray(value).item()
     if isinstance(value, bool) or not isinstance(value, float | int | Real):
         raise ValueError(f"{name} must be a real number, got {value!r}")
     return float(value)
@@ -84,12 +84,12 @@ def _all_within(indices: Index, limit: int) -> bool:
 
 def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
     """`length` indices below `limit`, which may have been given as floats."""
-    array = np.asarray(values)
+    array = np.asarray(flattened(values))
     if array.shape != (length,):
         raise ValueError(f"{name} must have shape (L,) = {(length,)}, got {array.shape}")
     if array.dtype in (np.int32, np.int64) and _all_within(array, limit):
         return array  # the usual case needs no copy
-    numbers = real_array(values, name)
+    numbers = real_array(array, name)
     good = (numbers >= 0) & (numbers < limit) & (numbers == np.floor(numbers))
     if not good.all():
         k = good.argmin()
@@ -99,14 +99,29 @@ def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
     return numbers.astype(np.intp)
 
 
+def flattened(values: object) -> object:
+    """An array of one row or one column, which is how MATLAB holds a vector, as that vector."""
+    if isinstance(values, np.ndarray) and values.ndim == 2 and 1 in values.shape:
+        return np.asarray(values).ravel()
+    return values
+
+
+def unboxed(values: object) -> object:
+    """An object array of matrices, such as a cell array from MATLAB, as a list."""
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        items = np.asarray(flattened(values))
+        if items.ndim == 1 and not all(map(np.isscalar, items)):
+            return list(items)
+    return values
+
+
 def read_given(values: Any, name: str) -> Given:
     """An array, nested lists, a sparse array, or a sequence of matrices of which any is sparse."""
     if hasattr(values, "s_indices"):
         raise ValueError(f"{name} must be an array; for a DiscreteDP use MDP.from_quantecon")
     if isinstance(values, sparse.coo_array) and values.ndim == 3:
         return _read_sparse_cube(values, name)
-    if isinstance(values, np.ndarray) and values.dtype == object and values.ndim == 1:
-        values = list(values)
+    values = unboxed(values)
     if isinstance(values, list | tuple) and any(getattr(x, "ndim", 0) == 2 for x in values):
         return _read_matrices(values, name)
     whole = _read_one(values, name)

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gsovi.model.inputs import unboxed
+
 SHOWN_LABELS = 6  # enough to recognise an order
 CALLER = 4  # the level in the stack of whoever builds the model
 BY_POSITION = "Arrays are read by position, so put them in one order first, as with .loc or .sel"
@@ -48,9 +50,9 @@ def _axes(values: Any, name: str, roles: str, wanted: str) -> Iterator[Axis]:
         if role == wanted and hasattr(labels, "equals"):
             yield Axis(name=f"axis {k} of {name}", labels=labels)
 
-    is_boxed = isinstance(values, np.ndarray) and values.dtype == object and values.ndim == 1
-    if roles[1:] and (is_boxed or isinstance(values, list | tuple)):
-        for k, part in enumerate(values):
+    parts = unboxed(values)
+    if roles[1:] and isinstance(parts, list | tuple):
+        for k, part in enumerate(parts):
             yield from _axes(part, f"{name}[{k}]", roles[1:], wanted)
 
 
@@ -59,7 +61,7 @@ def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
     for axis in rows:
         if axis.labels.nlevels > 1:
             labels = axis.labels.get_level_values(0)
-            _, first, state = np.unique(states, return_index=True, return_inverse=True)
+            _, first, state = np.unique(np.ravel(states), return_index=True, return_inverse=True)
             named = labels[first]
             if named[state].equals(labels):  # each state has one label
                 yield Axis(name=f"{axis.name}, as `states` numbers it,", labels=named)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from gsovi.model import arrays
 from gsovi.model.arrays import Array, Matrix, Sparse
-from gsovi.model.inputs import Given
+from gsovi.model.inputs import Given, unboxed
 
 # A sparse product costs about ten times as much for each entry as a dense one.
 SPARSE_BELOW_DENSITY = 0.1
@@ -90,6 +90,7 @@ def _sparse_if_mostly_zeros(pieces: list[Array]) -> Sparse | None:
 
 
 def _rounded_zero(P: object) -> float:
-    first = P[0] if isinstance(P, list | tuple) else P
-    in_float32 = getattr(first, "dtype", None) == np.float32
+    parts = unboxed(P)
+    first = parts[0] if isinstance(parts, list | tuple) else parts
+    in_float32 = str(getattr(first, "dtype", "")).endswith("float32")  # PyTorch has its own type
     return ROUNDED_ZERO_IN_FLOAT32 if in_float32 else ROUNDED_ZERO
