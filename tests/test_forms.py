@@ -1,5 +1,6 @@
 """The forms in which people hold a model: pairs, QuantEcon's, masks, and Gymnasium's tables."""
 
+import copy
 import io
 import pickle
 from types import SimpleNamespace
@@ -281,3 +282,11 @@ class TestFromMatlab:
 
 def test_a_discount_may_be_a_tensor():
     assert MDP(P, R, Tensor(np.array(0.5))).discount == 0.5
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda mdp: pickle.loads(pickle.dumps(mdp))])
+def test_the_rewards_of_a_copy_are_read_only_too(duplicate):
+    mdp = MDP(P, R, 0.9)
+    assert (mdp.rewards == R).all()  # so that the table is there to be copied
+    with pytest.raises(ValueError, match="read-only"):
+        duplicate(mdp).rewards[:] = 0

@@ -145,7 +145,9 @@ class MDP:
     @property
     def rewards(self) -> Array:
         """The expected rewards r(i, a), a read-only (S, A) array."""
-        return self._reward_table
+        table = self._reward_table
+        table.flags.writeable = False  # each time, as copying or pickling a model clears it
+        return table
 
     def transitions(self, action: int) -> Matrix:
         """A copy of the S × S matrix p(j | i, action). It is sparse if the model is."""
@@ -162,9 +164,7 @@ class MDP:
     @cached_property
     def _reward_table(self) -> Array:
         model = self._stored
-        table = model.without_end(model.arrangement.to_table(model.rewards, gap=-np.inf))
-        table.flags.writeable = False
-        return table
+        return model.without_end(model.arrangement.to_table(model.rewards, gap=-np.inf))
 
 
 def stored_form(mdp: MDP) -> StoredModel:
