@@ -1,5 +1,6 @@
 """What `solve` returns, and that each of its linear solvers gets there."""
 
+import copy
 import dataclasses
 import math
 import pickle
@@ -12,6 +13,7 @@ import pytest
 from helpers import as_sparse, random_arrays, soft_maximum
 from mdptoolbox.mdp import PolicyIteration
 from scipy import sparse, special
+from scipy.io import loadmat, savemat
 
 import gsovi
 from gsovi import examples, linear
@@ -291,11 +293,29 @@ def test_a_maze_takes_few_factorisations(monkeypatch):
 
 def test_a_solution_is_still_a_plain_record():
     solution = gsovi.solve(examples.growth(20).mdp())
-    copy, fields = pickle.loads(pickle.dumps(solution)), dataclasses.asdict(solution)
+    twin, fields = pickle.loads(pickle.dumps(solution)), dataclasses.asdict(solution)
     assert list(fields)[:4] == ["value", "policy", "q", "probabilities"]
-    assert (copy.q == fields["q"]).all() and copy.q is copy.q and copy.q.shape == (20, 15)
-    assert "20 states and 15 actions" in str(copy)  # also once q has been read
+    assert (twin.q == fields["q"]).all() and twin.q is twin.q and twin.q.shape == (20, 15)
+    assert "20 states and 15 actions" in str(twin)  # also once q has been read
     assert (gsovi.Solution(**fields).probabilities.argmax(axis=1) == solution.policy).all()
+
+
+@pytest.mark.parametrize("duplicate", [lambda x: x, copy.copy, copy.deepcopy])
+def test_its_variables_are_its_fields_and_can_be_saved(duplicate, tmp_path):
+    mdp = examples.growth(20).mdp()
+    variables = vars(duplicate(gsovi.solve(mdp)))
+    assert list(variables) == list(gsovi.Solution.__annotations__)
+    savemat(tmp_path / "solution.mat", variables)
+    loaded = loadmat(tmp_path / "solution.mat")
+    assert (loaded["q"] == gsovi.solve(mdp).q).all()
+    assert (loaded["probabilities"].argmax(axis=1) == variables["policy"]).all()
+
+
+def test_printing_or_pickling_a_solution_makes_no_table():
+    mdp = gsovi.MDP.from_pairs(np.eye(2), [0, 1], 0.5, [0, 1], [0, 10**6])
+    solution = gsovi.solve(mdp)
+    assert "1000001 actions" in str(solution)
+    assert len(pickle.dumps(solution)) < 10**4
 
 
 @pytest.mark.parametrize("seed", range(4))

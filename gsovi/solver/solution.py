@@ -3,7 +3,7 @@
 # mypy takes `MadeWhenRead()` for a default value, and would ask for one in each later field.
 # mypy: disable-error-code="misc"
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -31,17 +31,18 @@ class MadeWhenRead:
     """A field that may be given an `UnmadeTable`, and always reads as the array."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+        self.kept_as = f"_{name}"
 
     def __set__(self, solution: object, table: Array | UnmadeTable) -> None:
-        solution.__dict__[self.name] = table
+        object.__setattr__(solution, self.kept_as, table)  # a solution is frozen
 
     def __get__(self, solution: object, owner: type) -> Array:
         if solution is None:
-            raise AttributeError(self.name)  # tells `dataclass` that the field has no default
-        table = solution.__dict__[self.name]
+            raise AttributeError(self.kept_as)  # tells `dataclass` that there is no default
+        table = getattr(solution, self.kept_as)
         if isinstance(table, UnmadeTable):
-            table = solution.__dict__[self.name] = table.make()
+            table = table.make()
+            self.__set__(solution, table)
         return table
 
 
@@ -69,8 +70,18 @@ class Solution:
     iterations: int
     history: Array
 
+    @property
+    def __dict__(self) -> dict[str, object]:  # type: ignore[override]
+        """What `vars` gives, and so what `savemat` is handed: the fields, with the tables made."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Left to themselves, `pickle` and `copy` would write to `__dict__`."""
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
+
     def __repr__(self) -> str:
-        n_states, n_actions = self.__dict__["q"].shape  # without making the table
+        n_states, n_actions = self._q.shape  # type: ignore[attr-defined]  # without making it
         outcome = "converged" if self.converged else "NOT converged"
         steps = "1 step" if self.iterations == 1 else f"{self.iterations} steps"
         return (
