@@ -17,18 +17,23 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from gsovi.batch.job import Job, Outcome, execute, stop
+from gsovi.model.limits import processor_limits
+from gsovi.model.memory import memory
 from gsovi.paper.files import InputError, write_files
 
 CONNECT_SECONDS = 5  # a scheduler that is up answers well within this
 REDRAW_SECONDS = 1  # the progress bar shows the time in whole seconds
+JOB_BYTES = 500e6  # a job's two processes take 180 MB before the notebook makes any array
 LABELS_WIDTH = 60  # characters for the running jobs' labels, so that the bar stays on one line
 
 
-def cores() -> int:
-    """Those that this process may use, where the system can tell; otherwise all of them."""
+def default_jobs() -> int:
+    """One for each core that this process may use, as far as there is memory for them."""
+    cores = os.cpu_count() or 1
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0))
+    room = min(cores, *processor_limits(), memory() / JOB_BYTES)
+    return max(int(room), 1)
 
 
 def prepare_folder(folder: Path) -> None:
@@ -92,7 +97,7 @@ def open_pool(at_once: int | None, scheduler: str | None = None) -> Iterator[Poo
         at_once = at_once or sys.maxsize  # the scheduler keeps its own queue
         workers = _cluster(scheduler, batch)
     else:
-        at_once = at_once or cores()
+        at_once = at_once or default_jobs()
         workers = _local(at_once, batch)
     with workers as executor:
         yield Pool(executor=executor, batch=batch, at_once=at_once)

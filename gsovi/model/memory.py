@@ -2,7 +2,8 @@
 
 import os
 from contextlib import suppress
-from pathlib import Path
+
+from gsovi.model.limits import memory_limits
 
 FLOAT_BYTES = 8
 GB = 1e9
@@ -13,12 +14,17 @@ WORKING_COPIES = 3  # an array, a copy that a library makes of it, and a result
 
 def memory() -> float:
     """The bytes that this machine, or this container, can hold."""
-    limits = []
-    with suppress(AttributeError, ValueError):  # Windows does not say
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits, default=ASSUMED_MEMORY)
+    return min([_installed(), *memory_limits()])
+
+
+def _installed() -> float:
+    with suppress(AttributeError, ValueError):  # Windows has no sysconf
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(ImportError):  # the solver does not insist on it
+        import psutil
+
+        return psutil.virtual_memory().total
+    return ASSUMED_MEMORY
 
 
 def fits(size: float) -> bool:

@@ -1,0 +1,62 @@
+"""Windows, macOS and containers, each imitated by what sets it apart."""
+
+import os
+import sys
+
+import psutil
+import pytest
+
+from gsovi.batch.pool import open_pool
+from gsovi.model import limits
+from gsovi.model.memory import memory
+
+
+class TestLimits:
+    """On a host of 64 cores and 1,000 GB."""
+
+    @pytest.fixture
+    def jobs(self, tmp_path, monkeypatch):
+        monkeypatch.setattr(limits, "GROUPS", tmp_path)
+        monkeypatch.setattr(limits, "MEMBERSHIP", tmp_path / "self")
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+        pages = {"SC_PAGE_SIZE": 1000, "SC_PHYS_PAGES": 10**9}
+        monkeypatch.setattr(os, "sysconf", pages.get, raising=False)
+
+        def under(files, asked=None):
+            for name, text in files.items():
+                (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+                (tmp_path / name).write_text(f"{text}\n")
+            with open_pool(asked) as pool:
+                return pool.at_once
+
+        return under
+
+    @pytest.mark.parametrize(
+        ("files", "expected"),
+        [
+            ({}, 64),
+            ({"cpu.max": "max 100000", "memory.max": "max"}, 64),
+            ({"cpu.max": "100000 100000", "memory.max": 2**31}, 1),  # Binder
+            ({"cpu.max": "50000 100000"}, 1),
+            ({"cpu.max": "350000 100000"}, 3),
+            ({"memory.max": 2**31}, 4),
+            ({"memory.max": 10**8}, 1),
+            ({"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, 64),
+            ({"cpu/cpu.cfs_quota_us": 200000, "cpu/cpu.cfs_period_us": 100000}, 2),
+            ({"memory/memory.limit_in_bytes": 2**31}, 4),
+            ({"self": "0::/job/step", "job/memory.max": 2**31, "job/step/memory.max": "max"}, 4),
+            ({"self": "0::/job", "other/memory.max": 2**31}, 64),
+            ({"self": "2:memory:/a\n1:cpu,cpuacct:/b", "memory/a/memory.limit_in_bytes": 2**31}, 4),
+        ],
+    )
+    def test_the_default_number_of_jobs(self, jobs, files, expected):
+        assert jobs(files) == expected
+
+    def test_the_user_may_ask_for_more(self, jobs):
+        assert jobs({"cpu.max": "100000 100000"}, asked=7) == 7
+
+    def test_windows_has_its_true_memory(self, jobs, monkeypatch):
+        monkeypatch.delattr(os, "sysconf")
+        assert memory() == psutil.virtual_memory().total
+        monkeypatch.setitem(sys.modules, "psutil", None)
+        assert memory() == 16e9
