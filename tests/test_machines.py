@@ -1,11 +1,14 @@
 """Windows, macOS and containers, each imitated by what sets it apart."""
 
 import os
+import shutil
 import sys
+from pathlib import Path, PureWindowsPath
 
 import psutil
 import pytest
 
+from gsovi.batch import job
 from gsovi.batch.pool import open_pool
 from gsovi.model import limits
 from gsovi.model.memory import memory
@@ -60,3 +63,39 @@ class TestLimits:
         assert memory() == psutil.virtual_memory().total
         monkeypatch.setitem(sys.modules, "psutil", None)
         assert memory() == 16e9
+
+
+class TestThePackagesDigest:
+    @pytest.fixture(autouse=True)
+    def copy(self, tmp_path, monkeypatch):
+        for name in ("PACKAGE", "PUBLISHED_DATA"):
+            skipped = shutil.ignore_patterns("__pycache__")
+            copy = shutil.copytree(getattr(job, name), tmp_path / name, ignore=skipped)
+            monkeypatch.setattr(job, name, copy)
+
+    def test_it_ignores_windows_order_of_paths_and_its_line_ends(self, monkeypatch):
+        (job.PACKAGE / "Zebra.py").write_bytes(b"a = 1\n")  # first on Linux, and last on Windows
+        on_linux = job.package_digest()
+        (job.PACKAGE / "Zebra.py").write_bytes(b"a = 1\r\n")
+        with monkeypatch.context() as windows:
+            windows.setattr(Path, "__lt__", lambda a, b: PureWindowsPath(a) < PureWindowsPath(b))
+            on_windows = job.package_digest()
+        assert on_windows == on_linux
+
+    @pytest.mark.parametrize(
+        "name",
+        [".DS_Store", "Thumbs.db", "._a.csv", "~$a.csv", "._a.py", ".ipynb_checkpoints/a.py"],
+    )
+    def test_it_ignores_litter(self, name):
+        before = job.package_digest()
+        for folder in (job.PACKAGE, job.PACKAGE / "model", job.PUBLISHED_DATA):
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_text("litter")
+        assert job.package_digest() == before
+
+    def test_it_notices_each_published_file(self):
+        digests = [job.package_digest()]
+        for path in job.PUBLISHED_DATA.glob("[a-z]*.[cj]s*"):
+            path.write_text("edited")
+            digests.append(job.package_digest())
+        assert len(set(digests)) == len(digests) > 6
