@@ -3,15 +3,18 @@
 import os
 import shutil
 import sys
+import tempfile
 from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 from gsovi.batch import job
-from gsovi.batch.pool import open_pool
+from gsovi.batch.pool import open_pool, prepare_folder
 from gsovi.model import limits
 from gsovi.model.memory import memory
+from gsovi.paper.files import InputError
 
 
 class TestLimits:
@@ -99,3 +102,21 @@ class TestThePackagesDigest:
             path.write_text("edited")
             digests.append(job.package_digest())
         assert len(set(digests)) == len(digests) > 6
+
+
+def test_an_unwritable_folder_is_refused_at_the_first_try(tmp_path, monkeypatch):
+    """On Windows `os.access` calls any folder writable, so `tempfile` tries name after name."""
+    tries = []
+
+    def deny(path, *_, **__):
+        tries.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    prepare_folder(tmp_path)
+    assert list(tmp_path.iterdir()) == []
+    with monkeypatch.context() as windows, pytest.raises(InputError, match="Access is denied"):
+        windows.setattr(os, "open", deny)
+        windows.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        windows.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
+        prepare_folder(tmp_path)
+    assert len(tries) == 1

@@ -4,7 +4,6 @@ import asyncio
 import io
 import os
 import sys
-import tempfile
 import uuid
 import warnings
 from collections import deque
@@ -38,9 +37,11 @@ def default_jobs() -> int:
 
 def prepare_folder(folder: Path) -> None:
     """Find out now, not after the work, that the output cannot be written."""
+    probe = folder / f".{uuid.uuid4().hex}.tmp"  # on Windows, `tempfile` would retry for ever
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch()
+        probe.unlink()
     except OSError as error:
         raise InputError(f"cannot use {folder} as the output folder: {error.strerror}") from None
 
