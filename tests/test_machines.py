@@ -120,3 +120,15 @@ def test_an_unwritable_folder_is_refused_at_the_first_try(tmp_path, monkeypatch)
         windows.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
         prepare_folder(tmp_path)
     assert len(tries) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("error", [EOFError, BrokenPipeError])
+def test_a_dead_peer_has_crashed_however_its_pipe_says_so(error, monkeypatch):
+    from gsovi.benchmark import harness
+
+    def dead(*_):
+        raise error
+
+    monkeypatch.setattr(harness, "_watch", dead)
+    assert harness.measure("gsovi", "queue", 0.001, 5, 8) == {"status": "crashed"}

@@ -76,7 +76,7 @@ def measure(
     sender.close()
     try:
         return _watch(worker.pid, receiver, seconds_for, memory_limit)
-    except EOFError:
+    except (EOFError, BrokenPipeError):  # the second is how Windows says it
         return {"status": "crashed"}
     finally:
         worker.kill()
