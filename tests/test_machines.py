@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 
@@ -14,6 +15,7 @@ from gsovi.batch import job
 from gsovi.batch.pool import open_pool, prepare_folder
 from gsovi.model import limits
 from gsovi.model.memory import memory
+from gsovi.paper import provenance
 from gsovi.paper.files import InputError
 
 
@@ -132,3 +134,9 @@ def test_a_dead_peer_has_crashed_however_its_pipe_says_so(error, monkeypatch):
 
     monkeypatch.setattr(harness, "_watch", dead)
     assert harness.measure("gsovi", "queue", 0.001, 5, 8) == {"status": "crashed"}
+
+
+def test_a_blas_that_cannot_be_seen_has_numpys_name(monkeypatch):
+    monkeypatch.setattr(provenance, "threadpool_info", list)
+    monkeypatch.setitem(np.__config__.CONFIG["Build Dependencies"]["blas"], "name", "accelerate")
+    assert provenance.describe_run(seconds=1)["BLAS"] == "accelerate"

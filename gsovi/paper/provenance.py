@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_info
 
 from gsovi.paper.files import ROOT
@@ -86,4 +87,8 @@ def _describe_blas() -> str:
         if library["user_api"] == "blas":
             words = [str(library[fact]) for fact in facts if fact in library]
             found.add(" ".join(words))
-    return ", ".join(sorted(found)) or "unknown"
+    if found:
+        return ", ".join(sorted(found))
+    # threadpoolctl does not see Apple's Accelerate, but NumPy knows what it was built with.
+    built_with = np.show_config(mode="dicts").get("Build Dependencies", {})
+    return built_with.get("blas", {}).get("name", "unknown")
