@@ -17,6 +17,9 @@ import pytest
 from gsovi.batch.job import Job, execute
 from gsovi.paper.files import PACKAGE, PUBLISHED_DATA
 
+ON_WINDOWS = os.name == "nt"
+NEEDS_SIGNALS = pytest.mark.skipif(ON_WINDOWS, reason="Windows cannot send these signals")
+
 # The toy multiplies its two parameters, and leaves a file in started/ that names its process.
 # Three values of first_mdp make it misbehave.
 RAISES = 13  # after it has written its results
@@ -69,7 +72,8 @@ class Toys:
 
     def __init__(self, home):
         self.home = home
-        self.out = home / 'l\'été "{out}" $x'  # a name that careless quoting would break
+        awkward = 'l\'été "{out}" $x'  # a name that careless quoting would break
+        self.out = home / (awkward.replace('"', "") if ON_WINDOWS else awkward)
         self.hold = home / "hold"
         (home / "started").mkdir()
         self.write_notebook("toy", TOY)
@@ -187,19 +191,28 @@ class TestOnThisMachine:
         kept = toys.first_run_folder().rglob("*.*")
         assert [path.name for path in kept] == ["toy.failed.ipynb"]
 
-    @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+    @NEEDS_SIGNALS
+    @pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
     def test_a_stopped_sweep_leaves_no_kernel_and_resumes(self, toys, how, status):
         toys.hold.touch()
         process = toys.start_sweep([2, WAITS, 4], "--jobs", "1")
         kernel = toys.wait_for_kernel(WAITS)
 
-        os.killpg(process.pid, how)
+        os.killpg(process.pid, signal.Signals[how])
         toys.finish(process, status)
         wait_until(lambda: not alive(kernel))
 
         toys.hold.unlink()
         assert "2 computed, 1 reused" in toys.sweep([2, WAITS, 4])
         assert toys.table()["product"].tolist() == [1, 50, 2]
+
+    def test_a_killed_command_that_nobody_waits_for_leaves_no_kernel(self, toys):
+        toys.hold.touch()
+        process = toys.start_sweep([WAITS])
+        kernel = toys.wait_for_kernel(WAITS)
+        psutil.Process(process.pid).kill()
+        wait_until(lambda: not alive(kernel))
+        process.communicate()
 
     def test_a_worker_with_other_code_refuses_the_job(self):
         job = Job(label="toy", name="toy", source={}, parameters={}, package="another digest")
@@ -286,6 +299,7 @@ class TestOnACluster:
         with LocalCluster(n_workers=2, **options) as cluster:
             yield cluster.scheduler_address
 
+    @pytest.mark.skipif(ON_WINDOWS, reason="launchers stand between the processes")
     def test_the_run_of_a_lost_worker_goes_to_another(self, toys, address):
         toys.hold.touch()
         process = toys.start_sweep([2, WAITS, 4], "--scheduler", address)
@@ -302,6 +316,7 @@ class TestOnACluster:
         assert toys.table()["product"].tolist() == [1, 50, 2]
         assert "0 computed, 3 reused" in toys.sweep([2, WAITS, 4])
 
+    @NEEDS_SIGNALS
     def test_ctrl_c_reaches_the_workers(self, toys, address):
         toys.hold.touch()
         process = toys.start_sweep([WAITS], "--scheduler", address)

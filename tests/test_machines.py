@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path, PureWindowsPath
@@ -10,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
+from helpers import ROOT
 
 from gsovi.batch import job
 from gsovi.batch.pool import open_pool, prepare_folder
@@ -140,3 +142,20 @@ def test_a_blas_that_cannot_be_seen_has_numpys_name(monkeypatch):
     monkeypatch.setattr(provenance, "threadpool_info", list)
     monkeypatch.setitem(np.__config__.CONFIG["Build Dependencies"]["blas"], "name", "accelerate")
     assert provenance.describe_run(seconds=1)["BLAS"] == "accelerate"
+
+
+WITHOUT_UNIX = """
+import os, signal, sys, psutil, pytest
+for name in ("SIGKILL", "SIGHUP", "SIGQUIT"):
+    vars(signal).pop(name, None)
+for name in ("killpg", "mkfifo", "sysconf", "sched_getaffinity", "geteuid"):
+    vars(os).pop(name, None)
+sys.exit(pytest.main(["--collect-only", "-q", "-p", "no:cacheprovider", *sys.argv[1:]]))
+"""
+
+
+@pytest.mark.slow
+def test_the_tests_can_be_collected_without_what_windows_lacks():
+    command = [sys.executable, "-c", WITHOUT_UNIX, "--ignore", "tests/test_book.py", "tests"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
