@@ -229,7 +229,7 @@ class TestANewParameterInATableOfThePaper:
     def test_the_command_and_a_grid_set_it(self, tmp_path, table1):
         assert table1.defaults["step"] == 0.5 and not table1.notice()
         (job,) = plan([table1], [("step", "1e-3"), ("sizes", "[3, 4]")])
-        assert job.parameters == {"step": 0.001, "sizes": [3, 4]}
+        assert job.parameters == {"step": 0.001, "sizes": (3, 4)}
         (tmp_path / "grid.yaml").write_text("notebook: table1\ngrid:\n  step: [1e-3, 1]")
         assert read_grid(tmp_path / "grid.yaml").axes == {"step": [0.001, 1]}
 

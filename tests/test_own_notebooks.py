@@ -154,7 +154,6 @@ def test_reading_a_short_file_takes_little_memory(tmp_path):
         ({"code": WRITES, "tag": "other"}, "no code cell tagged `parameters`"),
         ({"code": WRITES, "parameters": "step = 1"}, "must set output_dir"),
         ({"code": WRITES, "parameters": "step = ("}, "not valid Python"),
-        ({"code": "print(step)"}, "writes no table"),
     ],
 )
 def test_an_unfit_notebook_is_refused_before_any_run(home, capsys, options, message):

@@ -1,73 +1,67 @@
-"""Reading a notebook's parameters cell without running it."""
+"""A cell of code, as IPython reads it, and edits to it that leave all else as it was."""
 
 import ast
-import contextlib
-import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import NamedTuple
 
-from gsovi.paper.files import InputError
+from IPython.core.inputtransformer2 import TransformerManager
 
-MAGICS = ("%", "!")  # start a line for IPython, not for Python
+from gsovi.paper.assignments import Assignment
 
-
-@dataclass(frozen=True)
-class Computed:
-    """A default that only running the cell would tell."""
-
-    code: str
-
-    def __str__(self) -> str:
-        return self.code
+CELL_MAGICS = re.compile(r"(\s*%%.*\n?)*")  # such as %%time, with Python below
+to_python = TransformerManager().transform_cell
 
 
-def read_cell(source: str) -> dict[str, object]:
-    """Each name that the cell assigns, with its last value."""
-    values: dict[str, object] = {}
-    for statement in _statements(source):
-        code = ast.unparse(statement)
-        value: object = Computed(code)
-        if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
-            targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
-            if all(isinstance(target, ast.Name) for target in targets):
-                value = Computed(ast.unparse(statement.value))
-                with contextlib.suppress(ValueError, TypeError):
-                    value = json.loads(json.dumps(ast.literal_eval(statement.value)))
-        values |= dict.fromkeys(_names(statement), value)
-    return values
+class Edit(NamedTuple):
+    """Puts `text` between two offsets in a cell's `python`."""
+
+    start: int
+    end: int
+    text: str
 
 
-def with_values(source: str, values: dict[str, object]) -> str:
-    """A cell that sets `values`, whatever `source` says about them. It stays, as a comment."""
-    others = []
-    with contextlib.suppress(InputError):
-        others = [
-            ast.unparse(s) for s in _statements(source) if values.keys().isdisjoint(_names(s))
-        ]
-    comment = [f"# {line}" for line in ["Saved as:", *source.splitlines()]]
-    magics = [line for line in source.splitlines() if line.startswith(MAGICS)]
-    return "\n".join(
-        [*comment, *magics, *(f"{name} = {x!r}" for name, x in values.items()), *others]
-    )
+class Cell(NamedTuple):
+    opening: str  # its cell magics
+    python: bytes  # the rest, with each magic turned into Python; `ast` counts in UTF-8
+    magics: dict[str, str]  # the way back, for each such line
+
+    def place_of(self, assignment: Assignment) -> Edit:
+        """Where another value goes, with the text that must come before that value."""
+        if assignment.value and assignment.is_alone:
+            return self._span(assignment.value)
+        end = self._span(assignment.whole).end  # other names may need it, as in a = b = 1
+        return Edit(start=end, end=end, text=f"; {assignment.name} = ")
+
+    def _span(self, node: ast.stmt | ast.expr) -> Edit:
+        assert node.end_lineno and node.end_col_offset  # as in all that was parsed
+        lengths = map(len, self.python.splitlines(keepends=True))
+        starts = list(accumulate(lengths, initial=0))
+        start = starts[node.lineno - 1] + node.col_offset
+        end = starts[node.end_lineno - 1] + node.end_col_offset
+        return Edit(start=start, end=end, text="")
+
+    def edited(self, edits: Iterable[Edit]) -> str:
+        python = self.python
+        for edit in sorted(edits, reverse=True):  # so that none moves the place of the next
+            python = python[: edit.start] + edit.text.encode() + python[edit.end :]
+        lines = python.decode().removesuffix("\n").split("\n")
+        return self.opening + "\n".join(map(self._with_magic, lines))
+
+    def _with_magic(self, line: str) -> str:
+        code = line.strip()
+        return line.replace(code, self.magics.get(code, code))
 
 
-def _statements(source: str) -> list[ast.stmt]:
-    lines = ["" if line.startswith(MAGICS) else line for line in source.split("\n")]
-    try:
-        return ast.parse("\n".join(lines)).body
-    except (SyntaxError, ValueError) as error:
-        raise InputError(f"its parameters cell is not valid Python: {error}") from None
-
-
-def _names(node: ast.AST) -> Iterator[str]:
-    """The global names that a statement sets, or changes in place."""
-    if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
-        yield node.id
-    elif isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load):
-        yield from [node.value.id] if isinstance(node.value, ast.Name) else []
-    elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):  # as in N.append(40)
-        owner = getattr(node.value.func, "value", None)
-        yield from [owner.id] if isinstance(owner, ast.Name) else []
-    elif not isinstance(node, ast.FunctionDef | ast.ClassDef | ast.comprehension):
-        for child in ast.iter_child_nodes(node):
-            yield from _names(child)
+def read_cell(source: str) -> tuple[Cell, ast.Module]:
+    """The cell, and the tree of its Python. Raises SyntaxError or ValueError if that is invalid."""
+    body = CELL_MAGICS.sub("", source, count=1)
+    with warnings.catch_warnings(action="ignore"):  # the run will give them
+        python = to_python(body)
+        tree = ast.parse(python)
+    magics = {}
+    for line in re.findall(r"^[ \t]*((?:[\w, ]+= *)?[%!].*)", body, re.MULTILINE):
+        magics[to_python(line).strip()] = line
+    return Cell(opening=source.removesuffix(body), python=python.encode(), magics=magics), tree

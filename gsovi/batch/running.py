@@ -1,6 +1,5 @@
 """Running source.ipynb with papermill, and telling truly why it did not reach its end."""
 
-import json
 import os
 import signal
 import sys
@@ -88,7 +87,6 @@ def run_notebook(home: Path) -> tuple[str, str]:
         papermill.execute_notebook(
             "source.ipynb",
             "executed.ipynb",
-            json.loads(Path("parameters.json").read_bytes()),
             kernel_name="gsovi",
             progress_bar=False,
             cwd=home,

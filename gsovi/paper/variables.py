@@ -6,18 +6,17 @@ tags, but it remembers the code that it has run, and that cell is the one that a
 
 import ast
 import contextlib
-import dis
 import json
 import sys
 from collections.abc import Mapping
 from numbers import Real
 from types import NoneType
 
+from gsovi.paper.assignments import assignments
 from gsovi.paper.files import NOTEBOOKS
 
 INJECTED = "# Parameters\n"  # starts the cell in which papermill overrides the defaults
 PLAIN = (Real, str, list, tuple, dict, NoneType)
-NO_PARAMETERS = (ast.Import, ast.ImportFrom, ast.FunctionDef, ast.ClassDef)  # yet they bind names
 UNKNOWN = object()  # stands for a default that is computed, or whose cell cannot be seen
 
 
@@ -26,7 +25,7 @@ def declared(namespace: Mapping[str, object]) -> dict[str, object]:
     history = namespace.get("In")
     defaults: dict[str, object] = {}
     for cell in history if isinstance(history, list) else []:
-        found = assignments(cell) if "output_dir" in cell else {}
+        found = _defaults_in(cell) if "output_dir" in cell else {}  # most need no parsing
         if "output_dir" not in found:
             continue
         if cell.startswith(INJECTED):
@@ -59,29 +58,39 @@ def bound_before_reading(namespace: Mapping[str, object]) -> dict[str, object]:
 
 
 def shipped_defaults(name: str) -> dict[str, object]:
-    """The `assignments` of the parameters cell in our notebook `name`, if that can be read."""
+    """The `literals` of the parameters cell in our notebook `name`, if that can be read."""
     with contextlib.suppress(OSError, ValueError, LookupError):
         for cell in json.loads((NOTEBOOKS / f"{name}.ipynb").read_bytes())["cells"]:
             if "parameters" in cell["metadata"].get("tags", []):
-                return assignments("".join(cell["source"]))
+                return _defaults_in("".join(cell["source"]))
     return {}
 
 
-def assignments(cell: str) -> dict[str, object]:
-    """The public names that a cell assigns, each with its value."""
+def literals(tree: ast.AST) -> dict[str, object]:
+    """The public names that some code assigns, each with its value if that is written out."""
+    found = {}
+    for assignment in assignments(tree):
+        if not assignment.name.startswith("_"):
+            found[assignment.name] = _literal(assignment.value)
+    return found
+
+
+def _defaults_in(cell: str) -> dict[str, object]:
+    """The `literals` of a cell, up to where it reads its parameters and the experiment begins."""
     found: dict[str, object] = {}
     with contextlib.suppress(SyntaxError):  # a kernel also remembers cells that could not run
         for statement in ast.parse(cell).body:
-            code = ast.unparse(statement)
-            if "read_parameters(" in code:  # what follows is the experiment
+            if any(map(_calls_read_parameters, ast.walk(statement))):
                 break
-            if isinstance(statement, NO_PARAMETERS):
-                continue
-            # The compiled code tells a global from the variable of a comprehension.
-            for step in dis.get_instructions(compile(code, "cell", "exec")):
-                if step.opname == "STORE_NAME" and not step.argval.startswith("_"):
-                    found[step.argval] = _literal(statement)
+            found |= literals(statement)
     return found
+
+
+def _calls_read_parameters(node: ast.AST) -> bool:
+    match node:
+        case ast.Call(ast.Name("read_parameters") | ast.Attribute(attr="read_parameters")):
+            return True
+    return False
 
 
 def as_json(value: object) -> object:
@@ -93,12 +102,10 @@ def as_json(value: object) -> object:
     return json.loads(text, parse_constant=str)  # JSON has no number for infinity
 
 
-def _literal(statement: ast.stmt) -> object:
-    """The value in `name = value`, if it is written out."""
-    match statement:
-        case ast.Assign(targets=[ast.Name()]) | ast.AnnAssign() if statement.value:
-            with contextlib.suppress(ValueError, TypeError):
-                return as_json(ast.literal_eval(statement.value))
+def _literal(value: ast.expr | None) -> object:
+    if value:
+        with contextlib.suppress(ValueError, TypeError):
+            return as_json(ast.literal_eval(value))
     return UNKNOWN
 
 
