@@ -1,6 +1,7 @@
 """The folder in which one's own notebook runs, and what becomes of what it writes there."""
 
 import json
+import os
 
 import nbformat
 import numpy as np
@@ -8,7 +9,9 @@ import pytest
 from helpers import notebook_of
 from own import WRITES, Project
 
-pytestmark = pytest.mark.slow
+from gsovi.batch import own
+from gsovi.paper.files import InputError
+
 MAKES = f"import os\nos.makedirs(output_dir, exist_ok=True)\n{WRITES}"
 
 
@@ -17,6 +20,7 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+@pytest.mark.slow
 def test_derived_values_and_kinds_in_a_real_kernel(project):
     cell = (
         "%%time\nfrom pathlib import Path\nfrom numpy.random import default_rng\nhere = %pwd\n"
@@ -39,6 +43,7 @@ def test_derived_values_and_kinds_in_a_real_kernel(project):
     assert (record["goal"], record["costs"], record["steps"]) == ([1, 2], "{(1, 2): 7}", "2 * seed")
 
 
+@pytest.mark.slow
 class TestAChangeOfFolder:
     @pytest.mark.parametrize("code", [WRITES, MAKES], ids=["writes", "makes the folder"])
     def test_it_overwrites_nothing_and_is_named(self, project, code):
@@ -59,6 +64,7 @@ class TestAChangeOfFolder:
         assert project.rows() == [{"out": "1"}]
 
 
+@pytest.mark.slow
 def test_equal_runs_give_equal_notebooks_without_a_path(tmp_path):
     notebook = notebook_of("output_dir = 'x'", "print(output_dir)", WRITES.replace("'{", "'./{"))
     notebook.nbformat_minor = 2
@@ -75,12 +81,14 @@ def test_equal_runs_give_equal_notebooks_without_a_path(tmp_path):
     assert printed.startswith("output") and not {"/", "\\"} & set(printed)
 
 
+@pytest.mark.slow
 def test_a_table_may_be_written_under_a_name_that_is_not_spelt_out(project):
     project.write_notebook(WRITES.replace("results.csv'", "res' + 'ults.csv'"))
     project.sweep()
     assert project.rows() == [{"out": "1"}]
 
 
+@pytest.mark.slow
 def test_a_large_sparse_model_is_not_taken_for_a_dense_one(project):
     reads = "from gsovi.paper.parameters import read_parameters\np = read_parameters(globals())"
     cell = "n_states = 10\noutput_dir = 'output'"
@@ -91,8 +99,67 @@ def test_a_large_sparse_model_is_not_taken_for_a_dense_one(project):
     assert project.rows() == [{"out": "10000000"}]
 
 
+@pytest.mark.slow
 def test_runs_share_a_folder_only_if_their_cells_mean_the_same(project):
     project.write_notebook(WRITES, parameters="n = 1\nm = 2\nm = 3\noutput_dir = ''")
     project.sweep()
     assert "1 reused" in project.sweep("parameters: {n: 1}")
     assert "1 computed" in project.sweep("parameters: {m: 3}")
+
+
+class TestFiles:
+    """The notebook is notebooks/n.ipynb, and each file holds its own name."""
+
+    @pytest.fixture
+    def project(self, tmp_path):
+        project = Project(tmp_path, "notebooks/n.ipynb")
+        project.write_notebook(WRITES)
+        for name in ("data/a", "data/.hidden", "more/data/a", "notebooks/data/b", "output/c"):
+            project.write(name, name)
+        return project
+
+    @pytest.mark.parametrize(
+        ("listed", "home", "files"),
+        [
+            ("notebooks/data", ".", {"data/b": "notebooks/data/b"}),
+            ("data", "notebooks", {"data/a": "data/a", "notebooks/data/a": "data/a"}),
+            ("data/a", "notebooks", {"data/a": "data/a", "notebooks/a": "data/a"}),
+            # Nothing is put beside the notebook where it would mix with something else.
+            ("data, more/data", "notebooks", ["data/a", "more/data/a"]),
+            ("data, notebooks/data", "notebooks", ["data/a", "notebooks/data/b"]),
+            ("output", "notebooks", ["output/c"]),
+        ],
+    )
+    def test_their_places(self, project, listed, home, files):
+        grid = project.grid(f"files: [{listed}]")
+        expected = files if isinstance(files, dict) else {name: name for name in files}
+        assert {place: text.decode() for place, text in grid.files.items()} == expected
+        assert grid.home == home
+
+    @pytest.mark.skipif(os.name == "nt", reason="links are a privilege there")
+    def test_a_linked_folder_is_followed(self, project):
+        (project.home / "notebooks/data/link").symlink_to(project.home / "more")
+        assert project.grid("files: [notebooks/data]").files["data/link/data/a"] == b"more/data/a"
+
+    def test_each_counts_once_against_the_limits(self, project, monkeypatch):
+        monkeypatch.setattr(own, "MAX_FILES", 1)
+        monkeypatch.setattr(own, "MAX_BYTES", len("data/a"))
+        assert len(project.grid("files: [data, data/a]").files) == 3
+        monkeypatch.setattr(own, "MAX_BYTES", 100)
+        with pytest.raises(InputError, match="with output, they exceed the limit"):
+            project.grid("files: [data, output]")
+
+    def test_the_name_output_is_taken(self, project):
+        project.write("notebooks/output/old.csv", "")
+        with pytest.raises(InputError, match="the name output is taken"):
+            project.grid("files: [notebooks]")
+
+    @pytest.mark.slow
+    def test_the_notebook_finds_them(self, project):
+        (project.home / "data/empty").mkdir()
+        project.write_notebook(
+            "from glob import glob\nabove, beside = len(glob('../data/*')), len(glob('data/*'))",
+            "open(output_dir + '/results.csv', 'w').write(f'above,beside\\n{above},{beside}')",
+        )
+        project.sweep("files: [data]")
+        assert project.rows() == [{"above": "2", "beside": "2"}]
