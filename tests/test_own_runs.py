@@ -139,7 +139,8 @@ class TestFiles:
     @pytest.mark.skipif(os.name == "nt", reason="links are a privilege there")
     def test_a_linked_folder_is_followed(self, project):
         (project.home / "notebooks/data/link").symlink_to(project.home / "more")
-        assert project.grid("files: [notebooks/data]").files["data/link/data/a"] == b"more/data/a"
+        (project.home / "notebooks/data/circle").symlink_to("..")
+        assert list(project.grid("files: [notebooks/data]").files) == ["data/b", "data/link/data/a"]
 
     def test_each_counts_once_against_the_limits(self, project, monkeypatch):
         monkeypatch.setattr(own, "MAX_FILES", 1)
@@ -150,6 +151,8 @@ class TestFiles:
             project.grid("files: [data, output]")
 
     def test_the_name_output_is_taken(self, project):
+        (project.home / "notebooks/output").mkdir()
+        assert "output/" not in project.grid("files: [notebooks]").files
         project.write("notebooks/output/old.csv", "")
         with pytest.raises(InputError, match="the name output is taken"):
             project.grid("files: [notebooks]")
