@@ -1,11 +1,15 @@
 """A run of one's own notebook that fails names the true cause."""
 
+import io
 import os
 
+import numpy as np
 import pytest
 from own import WRITES, Project
 
-pytestmark = pytest.mark.slow
+from gsovi.batch.merge import check_header
+from gsovi.paper.files import InputError
+
 LATER = "import time; time.sleep(0.5)"
 ON_UNIX = pytest.mark.skipif(os.name == "nt", reason="Windows has no such signal")
 
@@ -26,6 +30,7 @@ def project(tmp_path):
         pytest.param("import os; os.abort()", "died of a signal (Abort", marks=ON_UNIX),
     ],
 )
+@pytest.mark.slow
 def test_the_cause_is_named_and_no_other(project, code, cause):
     project.write_notebook(code, LATER, WRITES)
     printed = project.sweep(status=1)
@@ -35,11 +40,13 @@ def test_the_cause_is_named_and_no_other(project, code, cause):
 
 
 @ON_UNIX
+@pytest.mark.slow
 def test_only_a_kill_is_put_down_to_memory(project):
     project.write_notebook("import os; os.kill(os.getpid(), 9)", WRITES)
     assert "perhaps for lack of memory" in project.sweep(status=1)
 
 
+@pytest.mark.slow
 def test_exit_ends_the_notebook_there_and_its_table_counts(project):
     project.write_notebook(f"{WRITES}\nexit()", WRITES.replace("1", "2"), LATER)
     project.sweep()
@@ -47,13 +54,53 @@ def test_exit_ends_the_notebook_there_and_its_table_counts(project):
 
 
 @pytest.mark.parametrize("code", ["%run absent.py", "open('absent')"])
+@pytest.mark.slow
 def test_a_missing_file_gets_its_remedy(project, code):
     project.write_notebook(code, WRITES)
     assert "list it under `files:`" in project.sweep(status=1)
 
 
+@pytest.mark.slow
 def test_a_letter_that_the_console_of_windows_lacks(project, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     project.write_notebook("print('γ')", WRITES)
     project.sweep()
     assert "γ\\n".encode() in project.stored_notebooks()[0]
+
+
+class TestATableWithoutAHeader:
+    @pytest.mark.parametrize("rows", [[1 / 3], [[1, 1], [2, np.nan]], [[-0.5, np.inf]], [[0], [7]]])
+    @pytest.mark.parametrize("options", [{}, {"delimiter": ","}, {"newline": "\r\n"}])
+    def test_savetxt_is_refused(self, rows, options):
+        file = io.BytesIO()
+        np.savetxt(file, rows, **options)
+        with pytest.raises(InputError, match="write a header"):
+            check_header(file.getvalue())
+
+    @pytest.mark.parametrize(
+        "text", ["1.000000,2.5\n", "0.500;0.123\n1.000;2.000\n", "1.500e+00\n"]
+    )
+    def test_so_are_other_padded_numbers(self, text):
+        with pytest.raises(InputError, match="write a header"):
+            check_header(text.encode())
+
+    @pytest.mark.parametrize(
+        "header", ["0.5,0.9", "0,1", "0.50,0.90", "0.995,0.999", "1e-05,0.0001", "0.5000,0.9000"]
+    )
+    def test_numbers_that_may_be_names_are_only_in_doubt(self, header):
+        assert check_header(f"{header}\n1.250,3.100\n".encode())
+
+    @pytest.mark.parametrize("header", ["a,b", "n,0.500", "# a,b"])
+    def test_names_are_not(self, header):
+        assert not check_header(f"{header}\n1.250,3.100\n".encode())
+
+    @pytest.mark.slow
+    def test_in_a_sweep(self, project):
+        code = (
+            "import numpy\nfile = output_dir + '/results.csv'\n"
+            "numpy.savetxt(file, [[1, 2]], delimiter=',', header=header, comments='')"
+        )
+        project.write_notebook(code, parameters="header = ''\noutput_dir = ''")
+        assert "write a header" in project.sweep(status=1)
+        assert "taken for its header" in project.sweep("parameters: {header: '0.5,0.9'}")
+        assert [list(row) for row in project.rows()] == [["0.5", "0.9"]]
