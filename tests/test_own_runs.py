@@ -25,22 +25,23 @@ def test_derived_values_and_kinds_in_a_real_kernel(project):
     cell = (
         "%%time\nfrom pathlib import Path\nfrom numpy.random import default_rng\nhere = %pwd\n"
         "seed, output_dir = 0, Path('out')\nrng = default_rng(seed)\ngoal = (2, 2)\n"
-        "costs = {(0, 0): 1}\nsteps = 2 * seed"
+        "costs = {(0, 0): 1}\nfile = Path()\nsteps = 2 * seed"
     )
     row = "f'draw,reached,cost\\n{rng.random()},{goal == (1, 2)},{costs[goal]}'"
     notebook = notebook_of(cell, f"(output_dir / 'results.csv').write_text({row})")
     notebook.cells[0].metadata.tags = ["parameters"]  # the heading
     project.save(notebook)
 
-    project.sweep("parameters: {costs: {[1, 2]: 7}}\ngrid: {seed: [1, 2], goal: [[1, 2]]}")
+    project.sweep("grid: {seed: [1, 2], goal: [[1, 2]], costs: {[1, 2]: 7}, file: a/b}")
 
     rows = project.rows()
     assert [float(row.pop("draw")) for row in rows] == [
         np.random.default_rng(seed).random() for seed in (1, 2)
     ]
-    assert rows[0] == {"seed": "1", "goal": "[1, 2]", "reached": "True", "cost": "7"}
+    assert list(rows[0].values()) == ["1", "[1, 2]", "{[1, 2]: 7}", "a/b", "True", "7"]
     record = json.loads(next(project.out.glob("runs/*/run.json")).read_text())["parameters"]
-    assert (record["goal"], record["costs"], record["steps"]) == ([1, 2], "{(1, 2): 7}", "2 * seed")
+    stored = [record[name] for name in ("goal", "costs", "file", "steps")]
+    assert stored == [[1, 2], "{(1, 2): 7}", "a/b", "2 * seed"]
 
 
 @pytest.mark.slow

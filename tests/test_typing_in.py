@@ -7,6 +7,7 @@ import builtins
 import json
 import sys
 import tempfile
+from fractions import Fraction
 from pathlib import Path
 
 import nbformat
@@ -164,7 +165,11 @@ def test_a_value_takes_effect_where_it_is_assigned(project, cell, typed, expecte
     assert expected.items() <= after_sweep(project, cell, typed).items()
 
 
-IMPORTS = "import os, pathlib, numpy as np\nfrom pathlib import Path, Path as P\nhome = P('.')"
+IMPORTS = """
+import fractions, os, pathlib, numpy as np
+from pathlib import Path, Path as P
+home = P('.')
+"""
 
 
 @pytest.mark.parametrize(
@@ -175,7 +180,7 @@ IMPORTS = "import os, pathlib, numpy as np\nfrom pathlib import Path, Path as P\
         ("(0.5, 0.5)", "3", (3.0,)),
         ("('a', 0.5)", "[010, 1]", ("010", 1.0)),
         ("[(0, 0)]", "[[1, 2], [3, 4, 5]]", [(1, 2), (3, 4, 5)]),
-        ("['auto', (0, 0), None]", "[[1, 2], 3, null]", [(1, 2), "3", None]),
+        ("['auto', (0, 0), None]", "[[1, 2], 3, auto, null]", [(1, 2), 3, "auto", None]),
         ("[1, 'w*']", "[w*, 2]", ["w*", 2]),
         ("[[[[(1,)]]]]", "[[[[[2]]]]]", [[[[(2,)]]]]),
         ("[1]", "null", None),
@@ -198,6 +203,8 @@ IMPORTS = "import os, pathlib, numpy as np\nfrom pathlib import Path, Path as P\
         ("100", "null", None),
         ("0.5", "~", None),
         ("0.5", "-.inf", -np.inf),
+        ("0.5", "1e999", np.inf),
+        ("[0.5]", "[.nan]", [np.nan]),
         ("100", "4_000", 4000),
         ("'a'", "null", "null"),
         ("'a'", "4_000", "4_000"),
@@ -216,6 +223,8 @@ IMPORTS = "import os, pathlib, numpy as np\nfrom pathlib import Path, Path as P\
         ("(0,) * 2", "[1, 2]", (1, 2)),
         ("tuple(range(2))", "[1, 2]", (1, 2)),
         ("[(k, k) for k in range(2)]", "[[1, 2]]", [(1, 2)]),
+        ("fractions.Fraction(1, 2)", "1/3", Fraction(1, 3)),
+        ("unknown / 'a'", "b", Path("b")),
         ("Path('a')", "010", Path("010")),
         ("Path('a')", "null", None),
         ("pathlib.Path.cwd().resolve().parent", "b", Path("b")),
@@ -231,9 +240,8 @@ IMPORTS = "import os, pathlib, numpy as np\nfrom pathlib import Path, Path as P\
     ],
 )
 def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, meant):
-    assert repr(after_sweep(project, f"{IMPORTS}\nx = {default}", f"x: {typed}")["x"]) == repr(
-        meant
-    )
+    after = after_sweep(project, f"{IMPORTS}x = {default}", f"x: {typed}")
+    assert repr(after["x"]) == repr(meant)
 
 
 @pytest.mark.parametrize(
@@ -245,14 +253,13 @@ def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, mea
         ("None", "[10**4]", "not worked out"),
         ("1 / 3", "[1/4]", "not worked out"),
         ("True", "[null]", "takes true or false"),
-        ("1", "[{a: 1}]", "takes a number, not a mapping"),
+        ("1", "[{a: 1}]", "takes a number, not a list or a mapping"),
         ("[1]", "[{a: 1}]", "takes a list, not a mapping"),
         ("{'a': 0.5}", "[{a: fast}]", "takes a number"),
         ("{'a': 0.5}", "[{a: 0,5}]", "each entry as `key: value`, unlike 5"),
         ("{'a': 0.5}", "[&m {a: 1}, {<<: *m}]", "unlike <<"),
         ("{1: 0.5}", "[{1: 1, 01: 2}]", "has the key 1 twice"),
-        ("set()", "[[[1]]]", "cannot take this value"),
-        ("{1, 2}", "[[1, 2], [2, 1]]", "twice"),
+        ("{}", "[{[[1]]: 2}]", "cannot take this value"),
     ],
 )
 def test_or_it_is_refused(project, default, typed, cause):

@@ -4,41 +4,43 @@ A kind is given by an *example*: any value of that kind, or None if the kind doe
 """
 
 import ast
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from gsovi.batch.values import SEQUENCES, ArrayItems, PathText
+from gsovi.batch.values import PATH, Made
 
-BRACKETS = {ast.List: list, ast.Tuple: tuple, ast.Set: set}
-# Functions that make a collection of their argument's items.
-COLLECTORS = {
-    "list": list,
-    "sorted": list,
-    "tuple": tuple,
-    "set": set,
-    "frozenset": frozenset,
-    "numpy.array": ArrayItems,
-    "numpy.asarray": ArrayItems,
-}
-# An example of what other functions give.
+ARRAY = "__import__('numpy').array"
+FLOATS = Made(ARRAY, [0.0])
+# An example of what each function gives.
 RESULTS = {
-    **dict.fromkeys(["int", "len", "round"], 0),
+    "int": 0,
+    "len": 0,
+    "round": 0,
     "float": 0.0,
     "bool": False,
     "range": [0],
     "str": "",
     "os.path.join": "",
-    **dict.fromkeys(["Path", "pathlib.Path", "pathlib.Path.cwd", "pathlib.Path.home"], PathText()),
-    "numpy.arange": ArrayItems([0]),
-    "numpy.linspace": ArrayItems([0.0]),
-    "numpy.logspace": ArrayItems([0.0]),
-    "numpy.geomspace": ArrayItems([0.0]),
-    "numpy.zeros": ArrayItems([0.0]),
-    "numpy.ones": ArrayItems([0.0]),
+    "Path": PATH,
+    "pathlib.Path": PATH,
+    "pathlib.Path.cwd": PATH,
+    "pathlib.Path.home": PATH,
+    "fractions.Fraction": Made("__import__('fractions').Fraction", ""),
+    "decimal.Decimal": Made("__import__('decimal').Decimal", ""),
+    "numpy.arange": Made(ARRAY, [0]),
+    "numpy.linspace": FLOATS,
+    "numpy.logspace": FLOATS,
+    "numpy.geomspace": FLOATS,
+    "numpy.zeros": FLOATS,
+    "numpy.ones": FLOATS,
 }
+# Functions that collect their argument's items.
+SEQUENCES = {"list": list, "sorted": list, "tuple": tuple}
+COLLECTORS = {"set": "set", "frozenset": "frozenset", "numpy.array": ARRAY, "numpy.asarray": ARRAY}
 # Methods that give what they belong to: a path a path, and text text.
 SAME_KIND = ("resolve", "absolute", "expanduser", "joinpath", "with_name", "with_suffix", "format")
 # Arithmetic gives the kind with the higher rank. Any other, also one that does not show, has 0.
-RANKS = {int: -2, float: -1, list: 1, tuple: 1, dict: 1, str: 2, PathText: 2, ArrayItems: 3}
+RANKS = {int: -2, float: -1, list: 1, tuple: 1, dict: 1, str: 2, Made: 3}
 
 
 class Scope:
@@ -74,27 +76,26 @@ class Scope:
         return ""
 
     def example(self, node: ast.expr | None) -> object:
-        with suppress(ValueError, TypeError):
-            return ast.literal_eval(node or "None")
-        with suppress(TypeError):  # a set or a key may not take the example that stands in
-            return self._example_of_computed(node)
-        return None
-
-    def _example_of_computed(self, node: ast.expr | None) -> object:
         match node:
+            case ast.Constant(value):
+                return value
             case ast.Name(name):
                 return self.examples.get(name)
-            case ast.JoinedStr():
+            case ast.JoinedStr() | ast.BinOp(ast.Constant(str()), ast.Mod()):
                 return ""
-            case ast.List(items) | ast.Tuple(items) | ast.Set(items):
-                return BRACKETS[type(node)](map(self.example, items))
+            case ast.List(items):
+                return self._examples(items)
+            case ast.Tuple(items):
+                return tuple(self._examples(items))
+            case ast.Set(items):
+                return Made("set", self._examples(items))
             case ast.ListComp(item):
                 return [self.example(item)]
             case ast.Dict(keys, values):
-                return dict(zip(map(self.example, keys), map(self.example, values)))
+                with suppress(TypeError):  # the example of a key may be a list
+                    return dict(zip(self._examples(keys), self._examples(values)))
             case ast.BinOp(left, operator, right):
-                example = max(self.example(left), self.example(right), key=_rank)
-                return _quotient(example) if isinstance(operator, ast.Div) else example
+                return _result(operator, self._examples([left, right]))
             case (
                 ast.UnaryOp(ast.USub(), inner)
                 | ast.IfExp(body=inner)
@@ -110,24 +111,30 @@ class Scope:
                 return self._example_of_call(self.full_name(function), node)
         return None
 
+    def _examples(self, nodes: Iterable[ast.expr | None]) -> list[object]:
+        return [self.example(node) for node in nodes]
+
     def _example_of_call(self, function: str, call: ast.Call) -> object:
-        if function not in COLLECTORS:
-            return RESULTS.get(function)
-        items: object = None
+        items: Sequence[object] = []
         match call:
             case ast.Call(args=[_, dtype]) | ast.Call(keywords=[ast.keyword("dtype", dtype)]):
-                items = [0.0] if "float" in self.full_name(dtype) else None
+                items = [0.0] if "float" in self.full_name(dtype) else []
             case ast.Call(args=[argument]):
-                items = self.example(argument)
-        return COLLECTORS[function](items if isinstance(items, SEQUENCES) else [])
+                match self.example(argument):
+                    case list(found) | tuple(found) | Made(argument=list(found)):
+                        items = found
+        if function in SEQUENCES:
+            return SEQUENCES[function](items)
+        if function in COLLECTORS:
+            return Made(COLLECTORS[function], list(items))
+        return RESULTS.get(function)
 
 
-def _rank(example: object) -> int:
-    return RANKS.get(type(example), 0)
-
-
-def _quotient(example: object) -> object:
-    """What `/` gives, from an example of its sides."""
-    if isinstance(example, str):
-        return PathText()
-    return 0.0 if isinstance(example, int) else example
+def _result(operator: ast.operator, sides: list[object]) -> object:
+    example = max(sides, key=lambda side: RANKS.get(type(side), 0))
+    match operator, example:
+        case ast.Div(), str():
+            return PATH
+        case ast.Div(), int():
+            return 0.0
+    return example

@@ -1,13 +1,14 @@
 """Giving a notebook its values as its owner would: by typing them into the parameters cell."""
 
 import ast
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from gsovi.batch.cell import Cell, Edit, read_cell
 from gsovi.batch.defaults import Scope
-from gsovi.batch.values import Computed, PathText, as_code
+from gsovi.batch.values import PATH, Computed, Made
 from gsovi.paper.assignments import assignments
 from gsovi.paper.files import InputError
 
@@ -59,7 +60,7 @@ class Template:
             works_on_it = assignment.reads_itself and name in self.defaults and name != "output_dir"
             if is_tagged and not works_on_it:
                 self._note_default(name, assignment.value or assignment.whole, example)
-                is_path = isinstance(example, PathText)
+                is_path = example == PATH
                 places.append(Place(name=name, edit=cell.place_of(assignment), is_path=is_path))
         if places:
             self.forms[index] = (cell, places)
@@ -68,7 +69,9 @@ class Template:
         default: object = Computed(code=ast.unparse(node), example=example)
         if name not in self.defaults:  # of several, only running the cell would tell which counts
             with suppress(ValueError, TypeError):
-                default = ast.literal_eval(node)
+                literal = ast.literal_eval(node)
+                json.dumps(literal)  # a set, say, is made and so counts as computed
+                default = literal
         self.defaults[name] = default
 
     def filled(self, values: Mapping[str, object], output_dir: str) -> dict[str, Any]:
@@ -95,6 +98,6 @@ class Template:
             if place.name in values:
                 value = values[place.name]
                 if place.is_path and place.name == "output_dir":
-                    value = PathText(value)
-                edits.append(place.edit._replace(text=place.edit.text + as_code(value)))
+                    value = Made(PATH.function, value)
+                edits.append(place.edit._replace(text=f"{place.edit.text}{value!r}"))
         return cell.edited(edits)

@@ -154,10 +154,11 @@ def as_list(value: object) -> list[object]:
 
 def as_text(value: object) -> str:
     """A value as one would type it: 35 rather than 35.0."""
-    if isinstance(value, set | frozenset):
-        value = sorted(value, key=repr)
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, dict):
+        entries = [f"{as_text(key)}: {as_text(item)}" for key, item in value.items()]
+        return f"{{{', '.join(entries)}}}"
     text = str(value)
     return text.removesuffix(".0") if isinstance(value, float) else text
 
