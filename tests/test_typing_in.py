@@ -368,3 +368,14 @@ def test_one_of_ours_keeps_its_cell_and_gets_a_filled_copy():
     assert kept.source == ours.cell["source"]
     assert copy.source == kept.source.replace("tol = 1e-6", "tol = 0.5")
     assert copy.metadata.tags == ["injected-parameters"]
+
+
+def test_values_that_an_earlier_run_injected_are_left_out_with_a_word(project):
+    notebook = notebook_of("a = b = 1\noutput_dir = ''", "a = b = 2")
+    project.save(notebook)
+    assert not project.grid().notebook.notice()
+    notebook.cells[2].metadata.tags = ["injected-parameters"]
+    project.save(notebook)
+    grid = project.grid("grid: {a: 3}")
+    assert variables(*filled_cells(grid)) == {"a": 3, "b": 1, "output_dir": OUT}
+    assert "injected-parameters, from an earlier run, is left out" in grid.notebook.notice()
