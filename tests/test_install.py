@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -28,17 +29,18 @@ def imports_of(notebook):
 def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
-    venv.create(tmp_path / "env", symlinks=True)
-    pip = [sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python", "install", "-q"]
+    venv.create(tmp_path / "env", symlinks=os.name != "nt")
+    scripts = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin")
+    pip = [sys.executable, "-m", "pip", "--python", tmp_path / "env", "install", "-q"]
     pinned = ["--no-compile", "-c", ROOT / "constraints.txt"]  # few of the modules get imported
     subprocess.run([*pip, *pinned, *tmp_path.glob("*.whl")], check=True)
     (work := tmp_path / "empty folder").mkdir()
 
+    bare = {"PATH": os.defpath, "HOME": str(work), "USERPROFILE": str(work)}
+    bare["SYSTEMROOT"] = os.environ.get("SYSTEMROOT", "")  # Windows has no sockets without it
+
     def gsovi(*arguments):
-        command, bare = (
-            [tmp_path / "env/bin/gsovi", *arguments],
-            {"PATH": os.defpath, "HOME": str(work)},
-        )
+        command = [scripts / "gsovi", *arguments]
         return subprocess.run(command, cwd=work, env=bare, capture_output=True, text=True)
 
     done = gsovi("reproduce", "figure1")
@@ -52,7 +54,7 @@ def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
     assert all(notebook.name in listed for notebook in CATALOG) and "Cannot be run" not in listed
     plain = [notebook for notebook in CATALOG if not notebook.record.extra]
     imports = [line for notebook in plain for line in imports_of(notebook)]
-    subprocess.run([tmp_path / "env/bin/python", "-c", "\n".join(imports)], cwd=work, check=True)
+    subprocess.run([scripts / "python", "-c", "\n".join(imports)], cwd=work, check=True)
 
     assert gsovi("reproduce", "tutorial").returncode == 2
     no_dask = gsovi(
@@ -86,3 +88,25 @@ def test_every_dependency_is_pinned_within_its_range():
 @pytest.mark.committed
 def test_the_citation_has_the_packages_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+
+
+@pytest.mark.committed
+def test_the_readmes_install_suits_windows_and_intel_macs():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    (steps,) = (block for block in readme.split("```")[1::2] if "pip install" in block)
+    assert r".venv\Scripts\activate" in steps
+    extras = re.search(r"pip install .*\[(.*)\]", steps)[1].split(",")
+    assert set(extras) == EXTRAS.keys() - {"benchmark"}
+
+
+@pytest.mark.committed
+def test_the_workflows_try_three_systems_and_use_no_deprecated_action():
+    workflows = {path.stem: path.read_text() for path in ROOT.glob(".github/workflows/*.yml")}
+    systems = yaml.safe_load(workflows["test"])["jobs"]["test"]["strategy"]["matrix"]["os"]
+    assert {name.split("-")[0] for name in systems} == {"ubuntu", "macos", "windows"}
+
+    # GitHub has deprecated these and all before them, as they run on Node.js 20.
+    deprecated = {"checkout": 4, "setup-python": 5, "upload-pages-artifact": 4, "deploy-pages": 4}
+    used = re.findall(r"uses: actions/(.*)@v(\d+)", "".join(workflows.values()))
+    assert {name for name, _ in used} == deprecated.keys()
+    assert [name for name, version in used if int(version) <= deprecated[name]] == []
