@@ -108,6 +108,20 @@ def test_runs_share_a_folder_only_if_their_cells_mean_the_same(project):
     assert "1 computed" in project.sweep("parameters: {m: 3}")
 
 
+@pytest.mark.slow
+def test_a_cell_that_is_switched_on_or_off_makes_a_new_run(project):
+    writes = "open(f'{output_dir}/results.csv', 'w').write(f'n\\n{n}')"
+    notebook = notebook_of("n = 1\noutput_dir = ''", "n += 1", writes)
+    as_code = notebook.cells[2]
+    as_raw = nbformat.v4.new_raw_cell(as_code.source)
+    skipped = nbformat.v4.new_code_cell(as_code.source, metadata={"tags": ["skip-execution"]})
+    for cell, n in [(as_raw, "1"), (as_code, "2"), (skipped, "1")]:
+        notebook.cells[2] = cell
+        project.save(notebook)
+        project.sweep()
+        assert project.rows() == [{"n": n}]
+
+
 class TestFiles:
     """The notebook is notebooks/n.ipynb, and each file holds its own name."""
 
