@@ -378,4 +378,11 @@ def test_values_that_an_earlier_run_injected_are_left_out_with_a_word(project):
     project.save(notebook)
     grid = project.grid("grid: {a: 3}")
     assert variables(*filled_cells(grid)) == {"a": 3, "b": 1, "output_dir": OUT}
-    assert "injected-parameters, from an earlier run, is left out" in grid.notebook.notice()
+    assert "cells tagged injected-parameters are not run" in grid.notebook.notice()
+
+
+def test_a_cell_that_only_papermill_would_skip_is_not_skipped_in_silence(project):
+    notebook = notebook_of("a = 1\noutput_dir = ''", "a += 1")
+    notebook.cells[2].metadata.tags = ["slow", "skip-execution"]
+    project.save(notebook)
+    assert project.grid().notebook.notice() == "mine: cells tagged skip-execution are not run."
