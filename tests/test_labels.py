@@ -125,6 +125,20 @@ def test_actions_may_be_named_after_states_in_any_order():
     assert MDP(frames(go_to), pd.DataFrame(np.eye(3), AGES, SORTED), 0.9).n_actions == 3
 
 
+@pytest.mark.parametrize("layout", ["ass", "sas"])
+def test_actions_in_two_orders_are_read_by_position_with_a_warning(layout):
+    actions = ["wait", "cut"]
+    by_state = frames(P.transpose(1, 0, 2), index=actions)
+    given = by_state if layout == "sas" else Cube(P, a=actions, i=AGES, j=AGES)
+    MDP(given, pd.DataFrame(R, AGES, actions), 0.9, layout=layout)
+
+    message = r"the actions are in different orders: .*\(wait, cut\), but .*\(cut, wait\).*\.sel$"
+    with pytest.warns(UserWarning, match=message) as caught:
+        mdp = MDP(given, pd.DataFrame(R, AGES, sorted(actions)), 0.9, layout=layout)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert value(mdp) == pytest.approx(VALUE)
+
+
 def test_of_many_labels_those_around_the_difference_are_shown():
     names = [f"s{k}" for k in range(50)]
     swapped = [*names[:20], "s21", "s20", *names[22:]]

@@ -25,9 +25,10 @@ class Axis(NamedTuple):
 
 def check_arrays(P: object, R: object, layout: str, per_transition: bool) -> None:
     """For a model that was given as whole arrays, whose shapes have been checked."""
-    of_P = _axes(P, "P", layout, wanted="s")
-    of_R = _axes(R, "R", layout if per_transition else "sa", wanted="s")
-    _require_one_order([*of_P, *of_R], "states")
+    for role, what in [("s", "states"), ("a", "actions")]:
+        of_P = _axes(P, "P", layout, wanted=role)
+        of_R = _axes(R, "R", layout if per_transition else "sa", wanted=role)
+        _require_one_order([*of_P, *of_R], what, only_warn=role == "a")
 
 
 def check_pairs(P: object, R: object, states: object, actions: object) -> None:
@@ -67,7 +68,7 @@ def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
                 yield Axis(name=f"{axis.name}, as `states` numbers it,", labels=named)
 
 
-def _require_one_order(axes: list[Axis], what: str) -> None:
+def _require_one_order(axes: list[Axis], what: str, only_warn: bool = False) -> None:
     """Refuse two axes with the same labels in different orders, or warn if they are numbers."""
     if all(axis.labels.equals(axes[0].labels) for axis in axes):
         return  # the usual case, which need not spell out a million labels
@@ -84,11 +85,13 @@ def _require_one_order(axes: list[Axis], what: str) -> None:
             f"the {what} are in different orders: {other.name} has {_excerpt(others, place)}, "
             f"but {axis.name} has {_excerpt(texts, place)}. {BY_POSITION}"
         )
-        if not (_has_numbers(axis) or _has_numbers(other)):
+        if _has_numbers(axis) or _has_numbers(other):
+            conflict += ", unless the numbers are a leftover index"
+        elif not only_warn:
             raise ValueError(conflict)
         doubts.append(conflict)
     if doubts:
-        warnings.warn(f"{doubts[0]}, unless the numbers are a leftover index", stacklevel=CALLER)
+        warnings.warn(doubts[0], stacklevel=CALLER)
 
 
 def _as_text(label: object) -> str:
