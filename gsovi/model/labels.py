@@ -20,41 +20,46 @@ BY_POSITION = "Arrays are read by position, so put them in one order first, as w
 
 class Axis(NamedTuple):
     name: str  # how a message refers to it
+    role: str  # it runs over states (s), actions (a) or pairs (p)
     labels: Any  # a pandas Index, which xarray uses too
 
 
 def check_arrays(P: object, R: object, layout: str, per_transition: bool) -> None:
     """For a model that was given as whole arrays, whose shapes have been checked."""
-    for role, what in [("s", "states"), ("a", "actions")]:
-        of_P = _axes(P, "P", layout, wanted=role)
-        of_R = _axes(R, "R", layout if per_transition else "sa", wanted=role)
-        _require_one_order([*of_P, *of_R], what, only_warn=role == "a")
+    axes = [*_axes(P, "P", layout), *_axes(R, "R", layout if per_transition else "sa")]
+    _require_one_order(_with_role("s", axes), "states")
+    _require_one_order(_with_role("a", axes), "actions", only_warn=True)
 
 
 def check_pairs(P: object, R: object, states: object, actions: object) -> None:
     """The same for pairs, in which each argument also has an axis that runs over the pairs."""
-    rows = list(_axes(P, "P", "ps", wanted="p"))
+    of_P = list(_axes(P, "P", "ps"))
+    rows = _with_role("p", of_P)
     for name, values in [("R", R), ("states", states), ("actions", actions)]:
-        rows += _axes(values, name, "p", wanted="p")
+        rows += _axes(values, name, "p")
     _require_one_order(rows, "pairs")
-    for columns in _axes(P, "P", "ps", wanted="s"):
+    for columns in _with_role("s", of_P):
         _require_one_order([columns, *_states_named_by(rows, states)], "states")
 
 
-def _axes(values: Any, name: str, roles: str, wanted: str) -> Iterator[Axis]:
-    """The labelled axes whose role is `wanted`. `roles` has a letter for each axis, as a layout."""
+def _axes(values: Any, name: str, roles: str) -> Iterator[Axis]:
+    """The axes that have labels. `roles` has a letter for each axis, as a layout."""
     if hasattr(values, "indexes"):  # xarray
         indexes = [values.indexes.get(dimension) for dimension in values.dims]
     else:
         indexes = getattr(values, "axes", [])
     for k, (role, labels) in enumerate(zip(roles, indexes)):
-        if role == wanted and hasattr(labels, "equals"):
-            yield Axis(name=f"axis {k} of {name}", labels=labels)
+        if hasattr(labels, "equals"):
+            yield Axis(name=f"axis {k} of {name}", role=role, labels=labels)
 
     parts = unboxed(values)
     if roles[1:] and isinstance(parts, list | tuple):
         for k, part in enumerate(parts):
-            yield from _axes(part, f"{name}[{k}]", roles[1:], wanted)
+            yield from _axes(part, f"{name}[{k}]", roles[1:])
+
+
+def _with_role(role: str, axes: list[Axis]) -> list[Axis]:
+    return [axis for axis in axes if axis.role == role]
 
 
 def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
@@ -65,7 +70,7 @@ def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
             _, first, state = np.unique(np.ravel(states), return_index=True, return_inverse=True)
             named = labels[first]
             if named[state].equals(labels):  # each state has one label
-                yield Axis(name=f"{axis.name}, as `states` numbers it,", labels=named)
+                yield Axis(name=f"{axis.name}, as `states` numbers it,", role="s", labels=named)
 
 
 def _require_one_order(axes: list[Axis], what: str, only_warn: bool = False) -> None:
