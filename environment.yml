@@ -4,7 +4,6 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11  # Binder reads only this form
-  - gymnasium>=1.3
   - ipykernel>=6.29
   - jinja2>=3.1
   - jupyterlab>=4.2
@@ -22,5 +21,6 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
+      - gymnasium>=1.3
       - pymdptoolbox>=4.0b3
       - -e .
