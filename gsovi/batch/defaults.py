@@ -11,6 +11,7 @@ from gsovi.batch.values import PATH, Made
 
 ARRAY = "__import__('numpy').array"
 FLOATS = Made(ARRAY, [0.0])
+FROM_NUMPY = Made(ARRAY, None)  # an array or a number, as np.sqrt(x) may be either
 # An example of what each function gives.
 RESULTS = {
     "int": 0,
@@ -33,7 +34,11 @@ RESULTS = {
     "numpy.geomspace": FLOATS,
     "numpy.zeros": FLOATS,
     "numpy.ones": FLOATS,
+    "numpy.empty": FLOATS,
+    "numpy.eye": FLOATS,
+    "numpy.identity": FLOATS,
 }
+OF_ARRAYS = {"tolist": [None], "shape": (0,)}  # what an array has that is not FROM_NUMPY
 # Functions that collect their argument's items.
 SEQUENCES = {"list": list, "sorted": list, "tuple": tuple}
 COLLECTORS = {"set": "set", "frozenset": "frozenset", "numpy.array": ARRAY, "numpy.asarray": ARRAY}
@@ -108,26 +113,44 @@ class Scope:
             case ast.Call(ast.Name("dict"), keywords=keywords):
                 return {keyword.arg: self.example(keyword.value) for keyword in keywords}
             case ast.Call(function):
-                return self._example_of_call(self.full_name(function), node)
+                return self._example_of_call(function, node)
+            case ast.Attribute(owner, name) if self._is_of_numpy(owner):
+                return OF_ARRAYS.get(name, FROM_NUMPY)
+            case ast.Subscript(owner) if self._is_of_numpy(owner):
+                return FROM_NUMPY
         return None
+
+    def _is_of_numpy(self, node: ast.expr) -> bool:
+        match self.example(node):
+            case Made(function):
+                return function == ARRAY
+        return self.full_name(node).partition(".")[0] == "numpy"
 
     def _examples(self, nodes: Iterable[ast.expr | None]) -> list[object]:
         return [self.example(node) for node in nodes]
 
-    def _example_of_call(self, function: str, call: ast.Call) -> object:
+    def _example_of_call(self, function: ast.expr, call: ast.Call) -> object:
+        name = self.full_name(function)
+        for keyword in call.keywords:
+            if keyword.arg == "dtype" and self._is_of_numpy(function):
+                return FLOATS if "float" in ast.unparse(keyword) else Made(ARRAY, [])
         items: Sequence[object] = []
         match call:
-            case ast.Call(args=[_, dtype]) | ast.Call(keywords=[ast.keyword("dtype", dtype)]):
+            case ast.Call(args=[_, dtype]):
                 items = [0.0] if "float" in self.full_name(dtype) else []
             case ast.Call(args=[argument]):
                 match self.example(argument):
                     case list(found) | tuple(found) | Made(argument=list(found)):
                         items = found
-        if function in SEQUENCES:
-            return SEQUENCES[function](items)
-        if function in COLLECTORS:
-            return Made(COLLECTORS[function], list(items))
-        return RESULTS.get(function)
+        if name in SEQUENCES:
+            return SEQUENCES[name](items)
+        if name in COLLECTORS:
+            return Made(COLLECTORS[name], list(items))
+        if name in RESULTS:
+            return RESULTS[name]
+        if self._is_of_numpy(function):
+            return FROM_NUMPY
+        return self.example(function)  # a method of an array
 
 
 def _result(operator: ast.operator, sides: list[object]) -> object:

@@ -83,6 +83,8 @@ def read_like(name: str, default: object, typed: Typed, is_sure: bool = True) ->
             return read_like(name, example, typed, is_sure=False)
         case _, str(word) if _is_bare(word, NULL) and kind in (None, "a number"):
             return None
+        case Made(argument=None), str():  # it is made only from a list
+            return read_like(name, None, typed)
         case Made(function, argument), _:
             return Made(function, read_like(name, argument, typed, is_sure))
         case tuple() | None, str(word) if _is_bare(word, TUPLE):
