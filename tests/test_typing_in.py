@@ -7,6 +7,7 @@ import builtins
 import json
 import sys
 import tempfile
+from datetime import date, datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -166,7 +167,7 @@ def test_a_value_takes_effect_where_it_is_assigned(project, cell, typed, expecte
 
 
 IMPORTS = """
-import fractions, os, pathlib, numpy as np
+import datetime, fractions, os, pathlib, numpy as np
 from pathlib import Path, Path as P
 home = P('.')
 """
@@ -189,6 +190,10 @@ home = P('.')
         ("{'rate': 0.1}", "{rate: 1, steps: 5}", {"rate": 1.0, "steps": 5}),
         ("{'solver': 'lu'}", "{solver: 010, steps: 5}", {"solver": "010", "steps": 5}),
         ("{'a': (0, 0)}", "{b: [1, 2]}", {"b": (1, 2)}),
+        ("[{'a': (0, 0)}, {'b': 'x'}]", "[{b: 010}, {a: [1]}]", [{"b": "010"}, {"a": (1,)}]),
+        ("1 + 2j", "3+1j", 3 + 1j),
+        ("datetime.date(2020, 1, 1)", "2021-02-03", date(2021, 2, 3)),
+        ("datetime.datetime(2020, 1, 1)", "2021-02-03 04:05", datetime(2021, 2, 3, 4, 5)),
         ("{(0, 0): 1}", "{[1, 2]: 3}", {(1, 2): 3}),
         ("{}", "{[1, 2]: '', 3: 4}", {(1, 2): "", 3: 4}),
         ("{'a': 1}", "balanced", "balanced"),

@@ -28,6 +28,8 @@ RESULTS = {
     "pathlib.Path.home": PATH,
     "fractions.Fraction": Made("__import__('fractions').Fraction", ""),
     "decimal.Decimal": Made("__import__('decimal').Decimal", ""),
+    "datetime.date": Made("__import__('datetime').date.fromisoformat", ""),
+    "datetime.datetime": Made("__import__('datetime').datetime.fromisoformat", ""),
     "numpy.arange": Made(ARRAY, [0]),
     "numpy.linspace": FLOATS,
     "numpy.logspace": FLOATS,
@@ -82,6 +84,8 @@ class Scope:
 
     def example(self, node: ast.expr | None) -> object:
         match node:
+            case ast.Constant(complex()):
+                return Made("complex", "")
             case ast.Constant(value):
                 return value
             case ast.Name(name):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -139,6 +140,9 @@ def _read_mapping(
 
 def _read_among(name: str, examples: Sequence[object], typed: Typed, is_sure: bool) -> object:
     """Like the examples, if they are alike. If not, only a collection among them is a guide."""
+    mappings = [example for example in examples if isinstance(example, dict)]
+    if mappings and isinstance(typed, Entries):  # each may have keys that the others lack
+        return read_like(name, dict(ChainMap(*mappings)), typed, is_sure and _are_alike(examples))
     if _are_alike(examples):
         return read_like(name, examples[0], typed, is_sure)
     collections = (example for example in examples if isinstance(example, COLLECTIONS))
