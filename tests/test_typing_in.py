@@ -280,12 +280,36 @@ def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, mea
         ("{'a': 0.5}", "[&m {a: 1}, {<<: *m}]", "unlike <<"),
         ("{1: 0.5}", "[{1: 1, 01: 2}]", "has the key 1 twice"),
         ("{}", "[{[[1]]: 2}]", "cannot take this value"),
+        ("Method.VI", "[Method.PI]", "Method.PI is code"),
+        ("math.tanh", "[math.sin]", "math.sin is code"),
+        ("{'order': [Method.VI]}", "[{order: [Method.PI]}]", "Method.PI is code"),
+        ("Config(1)", "Config(2)", "is code"),
     ],
 )
 def test_or_it_is_refused(project, default, typed, cause):
     project.write_notebook(parameters=f"x = {default}\noutput_dir = ''")
     with pytest.raises(InputError, match=f"line 3: .*x.*{cause}"):
         project.grid(f"grid:\n  x: {typed}")
+
+
+@pytest.mark.parametrize(
+    ("default", "typed", "is_a_guess"),
+    [
+        ("Method.VI", "PI", True),
+        ("Method.VI", "'Method.PI'", True),
+        ("Point(2, 2)", "[1, 2]", True),
+        ("{'goal': load()}", "{goal: [1, 2]}", True),
+        ("load()", "5", False),
+        ("None", "[1, 2]", False),
+        ("data / 'a.csv'", "data.csv", False),
+    ],
+)
+def test_a_kind_that_does_not_show_is_not_guessed_in_silence(project, default, typed, is_a_guess):
+    project.write_notebook(parameters=f"x = {default}\ny = load()\noutput_dir = ''")
+    for grid in (f"parameters: {{x: {typed}}}", f"grid: {{x: [7, {typed}]}}"):
+        notice = project.grid(grid).notice_of_guesses()
+        assert (f"the kind of x = {default} does not show" in notice) == is_a_guess
+        assert "y = " not in notice
 
 
 def test_output_dir_is_a_path_wherever_the_cell_makes_it_one(project):

@@ -19,6 +19,7 @@ NULL = re.compile(r"(?i:null)|~|None")
 TUPLE = re.compile(r"\([^()]*,[^()]*\)")  # as Python writes it
 ARITHMETIC = re.compile(r"[\d.e+*/() -]*\d\)?")
 POWER = re.compile(r"[\d.]+ *\*\* *-?\d+")  # unlike 1/2 or 2024-05, this cannot be a label
+START_OF_CODE = re.compile(r"(?<![\w.'/-])[^\W\d]\w*[.(]")  # `np.` in np.tanh, but not in 'np.txt'
 
 
 class Quoted(str):
@@ -41,6 +42,10 @@ class Computed:
 
     def __str__(self) -> str:
         return self.code
+
+    @property
+    def hides_its_kind(self) -> bool:
+        return None in _leaves(self.example)
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,9 @@ def read_like(name: str, default: object, typed: Typed, is_sure: bool = True) ->
     """
     kind = PLAIN_KINDS.get(type(default)) if is_sure else None
     match default, typed:
-        case Computed(example=example), _:
+        case Computed(code, example), _:
+            if default.hides_its_kind:
+                _refuse_code(name, code, typed)
             return read_like(name, example, typed, is_sure=False)
         case _, str(word) if _is_bare(word, NULL) and kind in (None, "a number"):
             return None
@@ -113,6 +120,27 @@ def read_like(name: str, default: object, typed: Typed, is_sure: bool = True) ->
         case _, Quoted() if not kind:
             return str(typed)
     return _read_word(name, default, str(typed), kind)
+
+
+def _refuse_code(name: str, default: str, typed: Typed) -> None:
+    """Under the default Method.VI, the word Method.PI would arrive as text, and equal no member."""
+    starts = tuple(START_OF_CODE.findall(default))
+    for word in _leaves(typed):
+        if type(word) is str and word.startswith(starts):  # and so not Quoted
+            raise InputError(
+                f"{name}: {word} is code, and a grid holds only values. Put it in quotes if it is "
+                "text, or let the notebook choose by a name"
+            )
+
+
+def _leaves(value: object) -> list[object]:
+    """The single values within, at any depth."""
+    match value:
+        case dict():
+            return _leaves(list(value.values()))
+        case list(items) | tuple(items) | Entries(items):
+            return [leaf for item in items for leaf in _leaves(item)]
+    return [value]
 
 
 def _is_bare(word: str, pattern: re.Pattern[str]) -> bool:
