@@ -168,6 +168,7 @@ def test_a_value_takes_effect_where_it_is_assigned(project, cell, typed, expecte
 
 IMPORTS = """
 import datetime, fractions, os, pathlib, numpy as np
+from numpy import full
 from pathlib import Path, Path as P
 home = P('.')
 """
@@ -256,6 +257,8 @@ home = P('.')
         ("np.sqrt(2) / 2", "0.5", 0.5),
         ("np.ones(2).sum()", "3", 3),
         ("np.inf", "5", 5),
+        ("full(2, 0)", "[1]", np.array([1])),
+        pytest.param("table" + ".step()" * 60, "5", 5, id="a long chain is read once"),
         ("np.inf", "auto", "auto"),
     ],
 )
@@ -281,13 +284,13 @@ def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, mea
         ("{1: 0.5}", "[{1: 1, 01: 2}]", "has the key 1 twice"),
         ("{}", "[{[[1]]: 2}]", "cannot take this value"),
         ("Method.VI", "[Method.PI]", "Method.PI is code"),
-        ("math.tanh", "[math.sin]", "math.sin is code"),
+        ("np.tanh", "[np.sin]", "np.sin is code"),
         ("{'order': [Method.VI]}", "[{order: [Method.PI]}]", "Method.PI is code"),
         ("Config(1)", "Config(2)", "is code"),
     ],
 )
 def test_or_it_is_refused(project, default, typed, cause):
-    project.write_notebook(parameters=f"x = {default}\noutput_dir = ''")
+    project.write_notebook(parameters=f"{IMPORTS}x = {default}\noutput_dir = ''")
     with pytest.raises(InputError, match=f"line 3: .*x.*{cause}"):
         project.grid(f"grid:\n  x: {typed}")
 

@@ -89,7 +89,8 @@ class Scope:
             case ast.Constant(value):
                 return value
             case ast.Name(name):
-                return self.examples.get(name)
+                package, _, _ = self.full_name(node).partition(".")
+                return self.examples.get(name, FROM_NUMPY if package == "numpy" else None)
             case ast.JoinedStr() | ast.BinOp(ast.Constant(str()), ast.Mod()):
                 return ""
             case ast.List(items):
@@ -118,25 +119,20 @@ class Scope:
                 return {keyword.arg: self.example(keyword.value) for keyword in keywords}
             case ast.Call(function):
                 return self._example_of_call(function, node)
-            case ast.Attribute(owner, name) if self._is_of_numpy(owner):
+            case ast.Attribute(owner, name) if _is_array(self.example(owner)):
                 return OF_ARRAYS.get(name, FROM_NUMPY)
-            case ast.Subscript(owner) if self._is_of_numpy(owner):
+            case ast.Subscript(owner) if _is_array(self.example(owner)):
                 return FROM_NUMPY
         return None
-
-    def _is_of_numpy(self, node: ast.expr) -> bool:
-        match self.example(node):
-            case Made(function):
-                return function == ARRAY
-        return self.full_name(node).partition(".")[0] == "numpy"
 
     def _examples(self, nodes: Iterable[ast.expr | None]) -> list[object]:
         return [self.example(node) for node in nodes]
 
     def _example_of_call(self, function: ast.expr, call: ast.Call) -> object:
         name = self.full_name(function)
+        by_origin = self.example(function)  # None, unless it belongs to NumPy or to an array
         for keyword in call.keywords:
-            if keyword.arg == "dtype" and self._is_of_numpy(function):
+            if keyword.arg == "dtype" and by_origin:
                 return FLOATS if "float" in ast.unparse(keyword) else Made(ARRAY, [])
         items: Sequence[object] = []
         match call:
@@ -150,11 +146,11 @@ class Scope:
             return SEQUENCES[name](items)
         if name in COLLECTORS:
             return Made(COLLECTORS[name], list(items))
-        if name in RESULTS:
-            return RESULTS[name]
-        if self._is_of_numpy(function):
-            return FROM_NUMPY
-        return self.example(function)  # a method of an array
+        return RESULTS.get(name, by_origin)
+
+
+def _is_array(example: object) -> bool:
+    return isinstance(example, Made) and example.function == ARRAY
 
 
 def _result(operator: ast.operator, sides: list[object]) -> object:

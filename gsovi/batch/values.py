@@ -136,6 +136,8 @@ def _refuse_code(name: str, default: str, typed: Typed) -> None:
 def _leaves(value: object) -> list[object]:
     """The single values within, at any depth."""
     match value:
+        case Made(argument=None):
+            return [None]
         case dict():
             return _leaves(list(value.values()))
         case list(items) | tuple(items) | Entries(items):
