@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from gsovi.batch.values import PATH, Made
+from gsovi.paper.assignments import Assignment
 
 ARRAY = "__import__('numpy').array"
 FLOATS = Made(ARRAY, [0.0])
@@ -56,6 +57,7 @@ class Scope:
     def __init__(self) -> None:
         self.examples: dict[str, object] = {}  # of the variables
         self.imports: dict[str, str] = {}  # the full name of each that was imported
+        self.sources: dict[str, set[str]] = {}  # the names from which each variable is derived
 
     def note_imports(self, tree: ast.AST) -> None:
         for node in ast.walk(tree):
@@ -66,9 +68,12 @@ class Scope:
                     for alias in names:
                         self.imports[alias.asname or alias.name] = f"{module}.{alias.name}"
 
-    def assign(self, name: str, value: ast.expr | None) -> object:
+    def assign(self, assignment: Assignment) -> object:
         """Returns the variable's example: its last, if this value does not show its kind."""
-        example = self.example(value)
+        name = assignment.name
+        indirect = (self.sources.get(read, ()) for read in assignment.reads)
+        self.sources[name] = assignment.reads.union(*indirect)
+        example = self.example(assignment.value)
         if example is not None:
             self.examples[name] = example
         return self.examples.get(name)

@@ -54,10 +54,11 @@ class Template:
         places = []
         for assignment in assignments(tree):
             name = assignment.name
-            example = scope.assign(name, assignment.value)
+            example = scope.assign(assignment)
             # What works on a default, as in n *= 2, works on a given value too. Only output_dir
             # must stay as it is given, or its files would not be found.
-            works_on_it = assignment.reads_itself and name in self.defaults and name != "output_dir"
+            reads_itself = name in scope.sources[name]
+            works_on_it = reads_itself and name in self.defaults and name != "output_dir"
             if is_tagged and not works_on_it:
                 self._note_default(name, assignment.value or assignment.whole, example)
                 is_path = example == PATH

@@ -10,7 +10,7 @@ class Assignment(NamedTuple):
     whole: ast.stmt | ast.expr  # the statement, or the `:=`, of which it is a part
     value: ast.expr | None  # what the name gets, if that is written down
     is_alone: bool  # no other name gets any of that value
-    reads_itself: bool  # as in `n *= 2`, or under `if n is None:`
+    reads: set[str]  # the names in its value, and in the conditions around it
 
 
 def assignments(node: ast.AST, tests: tuple[ast.expr, ...] = ()) -> Iterator[Assignment]:
@@ -21,17 +21,19 @@ def assignments(node: ast.AST, tests: tuple[ast.expr, ...] = ()) -> Iterator[Ass
             for target in targets:
                 for name, part in _unpack(target, value):
                     is_alone = part is not None and len(targets) == 1
-                    yield Assignment(name, node, part, is_alone, reads_itself=name in reads)
+                    yield Assignment(name, node, part, is_alone, reads)
         case ast.AnnAssign(ast.Name(name), value=given) | ast.NamedExpr(ast.Name(name), given):
             reads = _names_in(given, *tests)
-            yield Assignment(name, node, given, given is not None, reads_itself=name in reads)
-        case ast.AugAssign(target=ast.Name(name)):
-            yield Assignment(name, node, value=None, is_alone=False, reads_itself=True)
+            yield Assignment(name, node, given, given is not None, reads)
+        case ast.AugAssign(target=ast.Name(name) as target, value=value):
+            reads = _names_in(target, value, *tests)
+            yield Assignment(name, node, value=None, is_alone=False, reads=reads)
         case ast.FunctionDef() | ast.AsyncFunctionDef() | ast.ClassDef() | ast.Lambda():
             pass
         case _:
-            if isinstance(node, ast.If | ast.While):
-                tests = (*tests, node.test)
+            match node:
+                case ast.If(test) | ast.While(test) | ast.Match(test):
+                    tests = (*tests, test)
             for child in ast.iter_child_nodes(node):
                 yield from assignments(child, tests)
 
