@@ -165,6 +165,10 @@ def test_a_run_computes_what_typing_its_values_would(case):
         ("n: int\nm = n + 1", "n: 4", {"m": 5}),
         ("assert (n := 0)", "n: 4", {"n": 4}),
         ("output_dir += '/sub'\noutput_dir = output_dir + 'x'\nn = 0", "n: 1", {"output_dir": OUT}),
+        ("n = 0\noutput_dir = 'out/'\nfile = output_dir + 'a'", "n: 1", {"file": f"{OUT}/a"}),
+        ("n = 0\noutput_dir = f'out{n}/'\nfile = output_dir + 'a'", "n: 1", {"file": f"{OUT}/a"}),
+        ("n = 0\noutput_dir = 'out' + str(n) + '/'", "n: 1", {"output_dir": f"{OUT}/"}),
+        ("n = 0\noutput_dir = 'out/' + repr(n)", "n: 1", {"output_dir": OUT}),
         ("label = ''", 'label: "\'); 1/0 #\\n!ls"', {"label": "'); 1/0 #\n!ls"}),
     ],
 )

@@ -96,6 +96,8 @@ class Scope:
             case ast.Name(name):
                 package, _, _ = self.full_name(node).partition(".")
                 return self.examples.get(name, FROM_NUMPY if package == "numpy" else None)
+            case ast.JoinedStr([*_, ast.Constant(ending)]):
+                return ending
             case ast.JoinedStr() | ast.BinOp(ast.Constant(str()), ast.Mod()):
                 return ""
             case ast.List(items):
@@ -163,6 +165,8 @@ def _result(operator: ast.operator, sides: list[object]) -> object:
     match operator, example:
         case ast.Div(), str():
             return PATH
+        case ast.Add(), str():  # the example of a text keeps its ending
+            return sides[-1] or ""
         case ast.Div(), int():
             return 0.0
     return example

@@ -21,7 +21,7 @@ class Place(NamedTuple):
 
     name: str
     edit: Edit
-    is_path: bool  # what stands there now is a Path
+    example: object  # of what stands there now
 
 
 class Template:
@@ -61,8 +61,7 @@ class Template:
             works_on_it = reads_itself and name in self.defaults and name != "output_dir"
             if is_tagged and not works_on_it:
                 self._note_default(name, assignment.value or assignment.whole, example)
-                is_path = example == PATH
-                places.append(Place(name=name, edit=cell.place_of(assignment), is_path=is_path))
+                places.append(Place(name=name, edit=cell.place_of(assignment), example=example))
         if places:
             self.forms[index] = (cell, places)
 
@@ -98,7 +97,15 @@ class Template:
         for place in places:
             if place.name in values:
                 value = values[place.name]
-                if place.is_path and place.name == "output_dir":
-                    value = Made(PATH.function, value)
+                if place.name == "output_dir":
+                    value = _folder_like(place.example, value)
                 edits.append(place.edit._replace(text=f"{place.edit.text}{value!r}"))
         return cell.edited(edits)
+
+
+def _folder_like(example: object, folder: object) -> object:
+    if example == PATH:
+        return Made(PATH.function, folder)
+    if isinstance(example, str) and example.endswith(("/", "\\")):  # a file's name is added with +
+        return f"{folder}/"
+    return folder
