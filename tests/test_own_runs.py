@@ -163,6 +163,19 @@ class TestFiles:
         (project.home / "notebooks/data/circle").symlink_to("..")
         assert list(project.grid("files: [notebooks/data]").files) == ["data/b", "data/link/data/a"]
 
+    @pytest.mark.slow
+    @pytest.mark.skipif(os.name == "nt", reason="a file's ending makes it a program there")
+    def test_a_program_stays_one(self, project):
+        project.write("simulate", "#!/bin/sh\necho 42")
+        project.write_notebook(
+            "!echo said > {output_dir}/results.csv",
+            "!(../simulate || echo denied) >> {output_dir}/results.csv",
+        )
+        for mode, said in [(0o644, "denied"), (0o755, "42")]:
+            (project.home / "simulate").chmod(mode)
+            project.sweep("files: [simulate]")
+            assert project.rows() == [{"said": said}]
+
     def test_each_counts_once_against_the_limits(self, project, monkeypatch):
         monkeypatch.setattr(own, "MAX_FILES", 1)
         monkeypatch.setattr(own, "MAX_BYTES", len("data/a"))
