@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 
 import nbformat
 import numpy as np
@@ -73,7 +74,9 @@ class TestAChangeOfFolder:
 
 @pytest.mark.slow
 def test_equal_runs_give_equal_notebooks_without_a_path(tmp_path):
-    notebook = notebook_of("output_dir = 'x'", "print(output_dir)", WRITES.replace("'{", "'./{"))
+    with_paths = ["import numpy\nzero = numpy.log(0)", "empty = numpy.mean([])", "%cd ."]
+    writes = WRITES.replace("'{", "'./{")
+    notebook = notebook_of("output_dir = 'x'", "print(output_dir)", *with_paths, writes)
     notebook.nbformat_minor = 2
     for cell in notebook.cells:
         del cell["id"]
@@ -84,6 +87,8 @@ def test_equal_runs_give_equal_notebooks_without_a_path(tmp_path):
         project.sweep()
         stored += project.stored_notebooks()
     assert stored[0] == stored[1]
+    assert b"divide by zero" in stored[0] and b"Mean of empty slice" in stored[0]
+    assert sys.prefix.encode() not in stored[0]
     printed = nbformat.reads(stored[0].decode(), 4).cells[2].outputs[0].text
     assert printed.startswith("output") and not {"/", "\\"} & set(printed)
 
