@@ -104,3 +104,16 @@ class TestATableWithoutAHeader:
         assert "write a header" in project.sweep(status=1)
         assert "taken for its header" in project.sweep("parameters: {header: '0.5,0.9'}")
         assert [list(row) for row in project.rows()] == [["0.5", "0.9"]]
+
+
+@pytest.mark.slow
+def test_a_runs_csv_of_ones_own_is_not_overwritten(project):
+    project.write_notebook(WRITES)
+    project.write("out/runs.csv", "day,km\n1,10\n")
+    assert "runs.csv was not written by a sweep" in project.sweep(status=2)
+    assert (project.out / "runs.csv").read_text() == "day,km\n1,10\n"
+
+    (project.out / "runs.csv").unlink()
+    project.sweep()
+    (project.out / "results.csv").unlink()
+    assert "1 reused" in project.sweep()
