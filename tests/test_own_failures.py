@@ -117,3 +117,9 @@ def test_a_runs_csv_of_ones_own_is_not_overwritten(project):
     project.sweep()
     (project.out / "results.csv").unlink()
     assert "1 reused" in project.sweep()
+
+
+def test_the_old_format_of_notebooks_is_named(project):
+    project.write("mine.ipynb", '{"nbformat": 3, "worksheets": [{"cells": []}]}')
+    with pytest.raises(InputError, match="not a notebook in format 4"):
+        project.grid()
