@@ -267,6 +267,13 @@ home = P('.')
         ("np.sqrt(2) / 2", "0.5", 0.5),
         ("np.ones(2).sum()", "3", 3),
         ("np.inf", "5", 5),
+        ("np.prod([2, 2], dtype=int)", "5", 5),
+        ("np.array([1], int)", "[1, 2]", np.array([1, 2])),
+        ("load(dtype=float)", "5", 5),
+        ("100", "2.5", 2.5),
+        ("'a' + load()", "010", "010"),
+        ("('a', 0.5)", "[b, auto]", ("b", "auto")),
+        ("[{'a': 1}, None]", "[{a: auto}]", [{"a": "auto"}]),
         ("full(2, 0)", "[1]", np.array([1])),
         pytest.param("table" + ".step()" * 60, "5", 5, id="a long chain is read once"),
         ("np.inf", "auto", "auto"),
@@ -284,6 +291,7 @@ def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, mea
         ("None", "[(1, 2)]", "Write a tuple as"),
         ("(2, 2)", "[[1, x]]", "takes a number"),
         ("None", "[10**4]", "not worked out"),
+        ("None", "0,5", "decimal comma"),
         ("1 / 3", "[1/4]", "not worked out"),
         ("True", "[null]", "takes true or false"),
         ("1", "[{a: 1}]", "takes a number, not a list or a mapping"),
@@ -329,6 +337,12 @@ def test_output_dir_is_a_path_wherever_the_cell_makes_it_one(project):
     cell = "file = output_dir + '/a'\noutput_dir = Path(output_dir)\nn = 1"
     after = after_sweep(project, f"from pathlib import Path\n{cell}", "n: 2")
     assert (after["file"], after["output_dir"]) == (f"{OUT}/a", Path(OUT))
+
+
+def test_a_parameters_cell_that_is_not_python_is_refused(project):
+    project.write_notebook(parameters="output_dir = ''\nn = (")
+    with pytest.raises(InputError, match="parameters cell is not valid Python"):
+        project.grid()
 
 
 def test_reading_a_notebook_runs_none_of_it(project):

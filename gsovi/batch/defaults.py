@@ -140,7 +140,7 @@ class Scope:
         by_origin = self.example(function)  # None, unless it belongs to NumPy or to an array
         for keyword in call.keywords:
             if keyword.arg == "dtype" and by_origin:
-                return FLOATS if "float" in ast.unparse(keyword) else Made(ARRAY, [])
+                return FLOATS if "float" in ast.unparse(keyword) else FROM_NUMPY
         items: Sequence[object] = []
         match call:
             case ast.Call(args=[_, dtype]):
