@@ -266,6 +266,7 @@ class TestFromMatlab:
         with pytest.raises(ValueError, match="one reward for each state, flatten it"):
             MDP([np.eye(2)] * 2, np.array([[1, 2]]), 0.9)
 
+    @pytest.mark.filterwarnings("ignore:The default value for `spmatrix`")  # loadmat's own
     def test_pairs(self):
         rows = sparse.csr_array(P[ACTIONS, STATES])
         listed = {"R": R[STATES, ACTIONS], "states": STATES, "actions": ACTIONS[:, None]}
