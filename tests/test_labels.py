@@ -92,6 +92,12 @@ def test_whatever_the_labels_are_but_numbers(labels):
         MDP(frames(P, index, index.sort_values()), R, 0.9)
 
 
+@pytest.mark.parametrize("labels", [[True, False], [0, "end"]], ids=str)
+def test_switches_and_numbers_among_names_are_no_leftover_index(labels):
+    with pytest.raises(ValueError, match="different orders"):
+        MDP(frames([np.eye(2)], labels, labels[::-1]), np.zeros(2), 0.9)
+
+
 @pytest.mark.parametrize("columns", [[0, 1, 2], [0.0, 1.0, 2.0], ["0", "1", "2"]], ids=str)
 def test_numbers_may_be_a_leftover_index_so_they_get_one_warning(columns):
     with pytest.warns(UserWarning, match=r"\(2, 0, 1\), but .* \(0, 1, 2\).*leftover") as caught:
