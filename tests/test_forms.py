@@ -3,6 +3,7 @@
 import copy
 import io
 import pickle
+import warnings
 from types import SimpleNamespace
 
 import gymnasium
@@ -238,7 +239,9 @@ def through_matlab(**variables):
     """The variables as `loadmat` gives them back, with at least two axes each."""
     file = io.BytesIO()
     savemat(file, variables)
-    loaded = loadmat(file)
+    # The newest SciPy announces that a default of loadmat will change.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        loaded = loadmat(file)
     return {name: loaded[name] for name in variables}
 
 
@@ -266,7 +269,6 @@ class TestFromMatlab:
         with pytest.raises(ValueError, match="one reward for each state, flatten it"):
             MDP([np.eye(2)] * 2, np.array([[1, 2]]), 0.9)
 
-    @pytest.mark.filterwarnings("ignore:The default value for `spmatrix`")  # loadmat's own
     def test_pairs(self):
         rows = sparse.csr_array(P[ACTIONS, STATES])
         listed = {"R": R[STATES, ACTIONS], "states": STATES, "actions": ACTIONS[:, None]}
