@@ -144,8 +144,9 @@ def test_a_blas_that_cannot_be_seen_has_numpys_name(monkeypatch):
     assert provenance.describe_run(seconds=1)["BLAS"] == "accelerate"
 
 
+# asyncio comes first: it knows this platform, and from Python 3.13 calls os.sysconf on import.
 WITHOUT_UNIX = """
-import os, signal, sys, psutil, pytest
+import asyncio, os, signal, sys, psutil, pytest
 for name in ("SIGKILL", "SIGHUP", "SIGQUIT"):
     vars(signal).pop(name, None)
 for name in ("killpg", "mkfifo", "sysconf", "sched_getaffinity", "geteuid"):
