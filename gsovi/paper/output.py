@@ -11,12 +11,13 @@ import pandas as pd
 from IPython.display import Image, display
 from matplotlib.figure import Figure
 
-from gsovi.paper.files import PROVENANCE, RESULTS, write_files
+from gsovi.paper.files import CAPTION, PROVENANCE, RESULTS, write_files
 from gsovi.paper.parameters import settings_of
+from gsovi.paper.prose import say
 from gsovi.paper.provenance import describe_run
 
-SHOWN_DPI = 90  # at which a figure's text is about the size of the page's
-SAVED_DPI = 130  # more, so that it stays sharp on a fine screen
+SHOWN_DPI = 110  # at which a figure's text is about the size of the page's
+SAVED_DPI = 180  # more, so that it stays sharp on a fine screen
 
 
 class Output:
@@ -41,13 +42,19 @@ class Output:
             files[f"{folder}/{self.name}.json"] = f"{json.dumps(record, indent=2)}\n".encode()
         write_files(self.folder, files)
 
-    def figure(self, figure: Figure, part: str = "", alt: str = "") -> None:
-        """Write a figure as PDF and PNG, and show it. `alt` says in words what it shows."""
+    def figure(self, figure: Figure, part: str = "", alt: str = "", caption: str = "") -> None:
+        """Write a figure as PDF and PNG, and show it.
+
+        `alt` says what is drawn, for a reader who cannot see it. `caption` says what to see in it,
+        and is also kept inside the PNG, so that a report always has the one that belongs there.
+        """
         stem = f"{self.name}_{part}" if part else self.name
         pdf = _render(figure, format="pdf", metadata={"CreationDate": None})  # so that it repeats
-        png = _render(figure, format="png", dpi=SAVED_DPI)
+        png = _render(figure, format="png", dpi=SAVED_DPI, metadata={CAPTION: caption})
         write_files(self.folder, {f"figures/{stem}.pdf": pdf, f"figures/{stem}.png": png})
         display(Image(png, width=round(SHOWN_DPI * figure.get_figwidth()), alt=alt or None))
+        if caption:
+            say(f"**Figure.** {caption}")
 
 
 def _render(figure: Figure, **options: Any) -> bytes:
