@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from gsovi.paper import published
 from gsovi.paper.notebooks import CURVES, ERRORS, LOAD, RECORDS, SECONDS, Record, Table
-from gsovi.review.claims import DOES_NOT_HOLD, HOLDS_IN_PART, NOT_CHECKED, check_claims
+from gsovi.review.claims import check_claims
+from gsovi.review.judging import DOES_NOT_HOLD, HOLDS_IN_PART, NOT_CHECKED
 from gsovi.review.stored import Item, open_item
 
 AGREES = "agrees"
