@@ -3,6 +3,7 @@
 The sources are copied first, so that what Sphinx needs stays out of the notebooks themselves.
 """
 
+import itertools
 import re
 import shutil
 import sys
@@ -10,6 +11,8 @@ import tempfile
 from pathlib import Path
 
 import nbformat
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
 from sphinx.cmd.build import build_main
 
 from gsovi.paper.notebooks import RECORDS
@@ -18,23 +21,98 @@ from gsovi.review.scorecard import Scorecard
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
-SOURCES = ("*.md", "docs/*.md", "docs/*.png", "figures/figure1_convergence.png")
+SOURCES = ("*.md", "docs/*.md", "docs/*.png", "figures/*.png")
+
+CAPTION = "**Figure.** "  # how a caption starts, in a page and in a cell's output
+CAPTIONED_IMAGE = re.compile(
+    rf"^!\[(?P<alt>.*)\]\((?P<path>.+)\)\n\n(?P<caption>{re.escape(CAPTION)}.+(\n.+)*)", re.M
+)
+FIGURE = r"```{figure} \g<path>\n:alt: \g<alt>\n\n\g<caption>\n```"
+IMPORT = re.compile(r"(#.*\n|\n)*(import|from) ")  # perhaps after a comment
 
 
-def adapt(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":  # Jupyter keeps the capitals in a heading's anchor
-            cell.source = re.sub(r"\.ipynb#[\w-]+", lambda link: link[0].lower(), cell.source)
-        for output in cell.get("outputs", []):
-            if "text/markdown" in output.get("data", {}):  # keep each number on one line
-                text = output.data["text/markdown"].replace(" ± ", "&nbsp;±&nbsp;")
-                output.data["text/markdown"] = re.sub(r"(?<=\de-)(?=\d)", "&NoBreak;", text)
-            if "image/png" in output.get("data", {}):  # one figure to a cell, as a test checks
-                image = output.metadata.pop("image/png")
-                cell.metadata.mystnb = {
-                    "image": {"alt": image["alt"], "width": f"{image['width']}px"}
-                }
+def adapt_page(text: str) -> str:
+    """Markdown that reads well on GitHub, as the book needs it."""
+    text = CAPTIONED_IMAGE.sub(FIGURE, text)
+    text = re.sub(r"\]\((\.\./)?(docs/)?book/explore\.md", "](/explore.md", text)
+    # Jupyter keeps the capitals in a heading's anchor, and Sphinx does not.
+    return re.sub(r"\.ipynb#[\w-]+", lambda link: link[0].lower(), text)
+
+
+def adapt_notebook(notebook: NotebookNode, download: str) -> NotebookNode:
+    """The notebook with its folds and captions, and under its title a link to `download`."""
+    cells = []
+    for is_solution, run in itertools.groupby(notebook.cells, lambda c: "solution" in tags(c)):
+        adapted = [part for cell in run for part in adapt_cell(cell)]
+        if is_solution:  # conf.py moves what lies between these two into the fold
+            start = new_markdown_cell("```{dropdown} Solution\n:class-container: solution\n```")
+            adapted = [start, *adapted, new_markdown_cell("% end of the solution")]
+        cells += adapted
+    title, _, opening = cells[0].source.partition("\n")
+    link = f"{{download}}`Download this page as a notebook <{download}>`"
+    cells[0].source = f"{title}\n\n```{{div}} notebook-link\n{link}\n```\n\n{opening}"
+    notebook.cells = cells
+    notebook.nbformat_minor = nbformat.v4.nbformat_minor  # whose cells have ids, as our new ones do
     return notebook
+
+
+def tags(cell: NotebookNode) -> list[str]:
+    return cell.metadata.get("tags", [])
+
+
+def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
+    if cell.cell_type != "code":
+        cell.source = adapt_page(cell.source)
+        if "algorithm" in tags(cell):
+            cell.source = f"````{{div}} algorithm\n{cell.source}\n````"
+        return [cell]
+
+    has_figure = any("image/png" in output.get("data", {}) for output in cell.outputs)
+    if "hide-cell" in tags(cell):
+        fold(cell, "the code and its output" if cell.outputs else "the code")
+    elif has_figure:
+        fold(cell, "the code that draws this figure")
+    elif IMPORT.match(cell.source):
+        fold(cell, "the imports and setup")
+    elif "hide-input" in tags(cell):
+        fold(cell, "the code")
+
+    parts = split_at_figure(cell) if has_figure and "hide-cell" not in tags(cell) else [cell]
+    for output in (output for part in parts for output in part.outputs):
+        if text := output.get("data", {}).get("text/markdown"):  # keep each number on one line
+            text = adapt_page(text).replace(" ± ", "&nbsp;±&nbsp;")
+            output.data["text/markdown"] = re.sub(r"(?<=\de-)(?=\d)", "&NoBreak;", text)
+    return parts
+
+
+def fold(cell: NotebookNode, what: str) -> None:
+    """Have myst-nb fold the cell's code. If it is tagged `hide-cell`, the output folds too."""
+    cell.metadata.tags = sorted({*tags(cell), "hide-input"})
+    cell.metadata.mystnb = {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
+
+
+def split_at_figure(cell: NotebookNode) -> list[NotebookNode]:
+    """Give the figure a cell of its own, because myst-nb puts a caption under each output."""
+    data = [output.get("data", {}) for output in cell.outputs]
+    (at,) = (i for i, kinds in enumerate(data) if "image/png" in kinds)  # a test allows only one
+    image, later = cell.outputs[at], cell.outputs[at + 1 :]
+    cell.outputs = cell.outputs[:at]
+
+    shown = image.metadata.pop("image/png")
+    options = {"image": {"alt": shown["alt"], "width": f"{shown['width']}px"}}
+    following = later[0].get("data", {}).get("text/plain", "") if later else ""
+    if following.startswith(CAPTION):
+        later = later[1:]
+        words = following.removeprefix(CAPTION)
+        escaped = re.sub(r"[\\`*_$<&\[\]]", r"\\\g<0>", words)  # so that w* starts no italics
+        options["figure"] = {"caption": CAPTION + escaped}
+
+    parts = [cell, new_code_cell(cell.source, outputs=[image], metadata={"mystnb": options})]
+    if later:
+        parts.append(new_code_cell(cell.source, outputs=later))
+    for part in parts[1:]:  # myst-nb would skip a cell with no code, so each has it unseen
+        part.metadata.tags = ["remove-input"]
+    return parts
 
 
 def front_page() -> str:
@@ -53,14 +131,31 @@ def front_page() -> str:
     return page.replace("{other unlisted notebooks}\n", others)
 
 
+def explore_page() -> str:
+    """explore.md, with the sliders in place of the note that tells where to find them."""
+    page = (HERE / "explore.md").read_text(encoding="utf-8")
+    before, _, rest = page.partition("<!-- the book has the sliders from here -->")
+    _, _, after = rest.partition("<!-- to here -->")
+    sliders = (HERE / "sliders.html").read_text(encoding="utf-8")
+    page = f"{before}```{{raw}} html\n{sliders}```{after}"
+    return page.replace("](../../", "](")  # in the book, the page stands at the root
+
+
 def stage(source: Path) -> None:
     for path in (path for pattern in SOURCES for path in ROOT.glob(pattern)):
         (source / path.parent.relative_to(ROOT)).mkdir(exist_ok=True)
         shutil.copy(path, source / path.relative_to(ROOT))
     (source / "index.md").write_text(front_page(), encoding="utf-8")
+    (source / "explore.md").write_text(explore_page(), encoding="utf-8")
+    for page in source.rglob("*.md"):
+        page.write_text(adapt_page(page.read_text(encoding="utf-8")), encoding="utf-8")
+
     (source / "notebooks").mkdir()
-    for name in (f"notebooks/{record.name}.ipynb" for record in RECORDS):
-        nbformat.write(adapt(nbformat.read(ROOT / name, 4)), source / name)
+    (source / "originals").mkdir()
+    for name in (f"{record.name}.ipynb" for record in RECORDS):
+        original = shutil.copy(ROOT / "notebooks" / name, source / "originals")
+        notebook = adapt_notebook(nbformat.read(original, 4), download=f"/originals/{name}")
+        nbformat.write(notebook, source / "notebooks" / name)
 
 
 def build(book: Path) -> int:
