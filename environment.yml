@@ -13,6 +13,7 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2.2
   - papermill>=2.6
+  - pillow>=10.3
   - psutil>=5.9
   - pyyaml>=6.0
   - scipy>=1.15
