@@ -48,3 +48,17 @@ def test_importing_gsovi_loads_neither_plotting_nor_jupyter():
     heavy = {"matplotlib", "pandas", "IPython", "papermill", "gymnasium", "mdptoolbox"}
     script = f"import sys, gsovi; sys.exit(bool({heavy} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_seaborn_is_loaded_only_to_draw_a_distribution():
+    """It takes a second to import, and every notebook imports `plots`."""
+    script = """
+import sys
+import pandas as pd
+from gsovi.paper import output, plots, tables
+_, ax = plots.stack()
+assert "seaborn" not in sys.modules
+plots.boxes(ax, pd.DataFrame({"errors": range(9)}), plots.GREEN)
+assert "seaborn" in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

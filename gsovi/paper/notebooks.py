@@ -32,7 +32,7 @@ class Table:
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """One notebook. Only `name` is needed; the next five are for an item of the paper."""
+    """One notebook. Only `name` is needed; the next seven are for an item of the paper."""
 
     # It is notebooks/<name>.ipynb, and gives this name to `Output`.
     name: str
@@ -40,7 +40,11 @@ class Record:
     title: str = ""
     # What it shows, for the report's headings.
     subject: str = ""
-    # What a reader of its entries should know.
+    # The label of a row, from its `setting`, such as "N = 20", its `value` and the parameters `p`.
+    row: str = "{setting}"
+    # The settings that neither the paper nor its authors' code gives, and that its entries rest on.
+    inferred: str = ""
+    # What else a reader of its entries should know.
     note: str = ""
     # The tables that are read back. One is the main table: ERRORS, SECONDS or CURVES.
     tables: tuple[Table, ...] = ()
@@ -66,7 +70,7 @@ class Record:
 
 
 def _each_entry(settings: SimpleNamespace, entries: Entries) -> list[Key]:
-    return [(name, row["setting"], row["algorithm"]) for name in PROTOCOLS for row in entries]
+    return [(name, *key) for name in PROTOCOLS for key in _each_printed(settings, entries)]
 
 
 def _each_mdp(settings: SimpleNamespace, entries: Entries) -> list[Key]:
@@ -89,10 +93,18 @@ def _each_jacobian(settings: SimpleNamespace, entries: Entries) -> list[Key]:
     return [(jacobian, row["setting"]) for jacobian in ("printed", "exact") for row in entries]
 
 
+def _each_printed(settings: SimpleNamespace, entries: Entries) -> list[Key]:
+    return [(row["setting"], row["algorithm"]) for row in entries]
+
+
+def _each_N(settings: SimpleNamespace, entries: Entries) -> list[Key]:
+    return [(f"N={N}",) for N in settings.N]
+
+
 ENTRY = ("protocol", "setting", "algorithm")
 
 # The main tables. Errors must give the printed digits, and curves the values that the authors
-# saved. Seconds belong to a machine, so they are only shown.
+# saved. Seconds depend on the machine, so they are only shown.
 ERRORS = Table(keys=ENTRY, numbers=("mean", "std"), rows=_each_entry, precise=True)
 CURVES = Table(
     keys=("protocol", "updates", "algorithm"), numbers=("error",), rows=_each_update, precise=True
@@ -107,6 +119,15 @@ STEPS = Table(
 W_STAR = Table(suffix="_w_star", keys=("mdp",), numbers=("w_star",), rows=_each_mdp)
 LOAD = Table(suffix="_load", numbers=("noisy",), rows=lambda settings, entries: [()])  # one row
 RACE = Table(suffix="_race", keys=("states", "algorithm", "implementation", "deadline"))
+SCALED = Table(suffix="_scaled", keys=("setting", "algorithm"), rows=_each_printed)
+
+# The audit of Algorithm 1's matrix is no item of the paper, but the report has a section on it.
+MATRIX_AUDIT = "audit_jacobian"
+MATRIX = Table(
+    keys=("setting",), numbers=("printed_unconverged", "exact_unconverged"), rows=_each_N
+)
+
+SIZE = "{value} states, {p[n_actions]} actions"
 
 # In the order of `gsovi list` and of the scorecard.
 RECORDS = [
@@ -128,8 +149,8 @@ RECORDS = [
         name="table3_problem_size",
         title="Table III",
         subject="error against the number of states",
-        note="Inferred, as the paper does not state them: γ, the starts and the reference's "
-        "sweeps.",
+        row=SIZE,
+        inferred="γ, the range of the starts, and the number of sweeps that make the reference",
         tables=(ERRORS, RUNS),
         seconds=7,
     ),
@@ -137,7 +158,8 @@ RECORDS = [
         name="table4_step_time",
         title="Table IV",
         subject="seconds for one iteration",
-        note="Seconds belong to a machine and cannot be reproduced. The notebook compares ratios.",
+        row=SIZE,
+        note="Seconds depend on the machine, so these are shown and not compared.",
         tables=(SECONDS, LOAD),
         builds_whole_matrix=True,
         seconds=14,
@@ -146,8 +168,10 @@ RECORDS = [
         name="table5_equal_time",
         title="Table V",
         subject="error in equal time",
-        note="Inferred: N, the number of MDPs, the reference's sweeps and two rows' iterations.",
-        tables=(ERRORS, RUNS, RACE),
+        row=SIZE,
+        inferred="N, the number of MDPs, the number of sweeps that make the reference, and the "
+        "numbers of iterations in the last two rows",
+        tables=(ERRORS, RUNS, RACE, SCALED, LOAD),
         free_parameters=("seconds",),  # they set only the race
         builds_whole_matrix=True,
         seconds=10,
@@ -156,13 +180,20 @@ RECORDS = [
         name="figure1_convergence",
         title="Figure 1",
         subject="error against the number of updates",
-        note="The paper prints no digits here. These are the values that its authors saved.",
+        note="The paper prints no digits here. We compare with three final errors that a notebook "
+        "in the authors' repository saved. That its run is this figure's is inferred.",
         tables=(CURVES,),
         keeps_every_run=True,
     ),
     Record(name="protocol", seconds=12),
     Record(name="derivation", seconds=7),
-    Record(name="audit_jacobian", builds_whole_matrix=True, keeps_every_run=True, seconds=11),
+    Record(
+        name=MATRIX_AUDIT,
+        tables=(MATRIX,),
+        builds_whole_matrix=True,
+        keeps_every_run=True,
+        seconds=11,
+    ),
     Record(name="audit_relaxation", keeps_every_run=True),
     Record(name="audit_baseline", seconds=7),
     Record(name="audit_seeds", seconds=25),
