@@ -14,7 +14,6 @@ from helpers import (
     ROOT,
     SMALL,
     claims_in,
-    judgement,
     parameters_of,
     run_all,
     source_of,
@@ -25,7 +24,7 @@ from helpers import (
 from gsovi.cli import main
 
 FIRST, SECOND = RELEASES = "a7a0f27", "8a01675"
-CLAIMS_THAT_HELD = 18  # on either release's results
+CLAIMS_THAT_HELD = 16  # on either release's results, with each counted once
 ERROR_TABLES = ("table1_smoothing", "table2_relaxation", "table3_problem_size", "table5_equal_time")
 
 
@@ -68,10 +67,17 @@ class TestResultFolders:
         text = capsys.readouterr().out
         assert "38 of 38 error entries agree" in text and "3 of 3 saved values" in text
         # Release 1.0 stored no counts of steps. Claims added since may need more than either has.
-        steps = judgement(text, "fewer steps")
-        assert steps == ("not checked" if commit == FIRST else "does not hold")
+        assert ("15.75 with the matrix" in text) == (commit == SECOND)
         assert list(claims_in(text).values()).count("holds") >= CLAIMS_THAT_HELD
         assert contents(released[commit]) == before
+
+    @pytest.mark.parametrize("commit", RELEASES)
+    def test_it_gets_a_report_that_names_what_it_lacks(self, released, commit, tmp_path):
+        report = tmp_path / "report.html"
+        assert main(["verify", str(released[commit] / "results"), "--report", str(report)]) == 0
+        page = report.read_text(encoding="utf-8")
+        assert "38 of 38 error entries agree" in page and "21 of 38" in page
+        assert "run table5_equal_time again" in page
 
     def test_the_report_has_all_that_the_second_release_recorded(self, released, tmp_path):
         folder, report = released[SECOND] / "results", tmp_path / "report.html"

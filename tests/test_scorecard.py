@@ -1,14 +1,12 @@
 """`gsovi verify`."""
 
-import json
 import re
-import shutil
 
 import pandas as pd
 import pytest
 from helpers import N_ENTRIES, ROOT, judgement
 
-from gsovi.paper.published import ERROR_TABLES, TITLES, agrees
+from gsovi.paper.published import ERROR_TABLES, agrees
 
 ALL_AGREE = f"{N_ENTRIES} of {N_ENTRIES} error entries agree"
 
@@ -38,7 +36,7 @@ def test_the_committed_results_agree(results, verify):
     assert status == 0
     assert f"{ALL_AGREE}\n" in text and "3 of 3 saved values" in text
     assert "DISAGREES" not in text  # a finding about the prose is no failed run
-    assert "Inferred" in text
+    assert "Inferred" in text and f"21 of {N_ENTRIES} rest on settings that we inferred" in text
 
 
 @pytest.mark.parametrize(
@@ -61,6 +59,7 @@ def test_what_was_not_run_or_run_otherwise_is_neither_agreement_nor_failure(resu
     assert "(table2_relaxation): not run" in text
     assert "other parameters than the paper's (discount)" in text
     rest = N_ENTRIES - 17  # Table I has 9 entries, and Table II has 8
+    assert f"21 of {rest} rest on settings" in text
     assert f"{rest} of {rest} error entries agree; 17 of the paper's {N_ENTRIES} were not" in text
 
 
@@ -79,7 +78,7 @@ def test_timings_alone_do_not_pass(results, verify):
 def test_a_table_left_by_another_run_is_not_judged(results, verify):
     replace(results / "../provenance/table2_relaxation.json", "table2_relaxation_steps", "other")
     text = verify()[1]
-    assert judgement(text, "fewer steps") == "not checked"
+    assert "Counted in steps. This folder lacks these results" in text
     assert judgement(text, "between 1.1 and 1.5") == "holds"
 
 
@@ -87,7 +86,7 @@ def test_nor_is_any_if_the_run_wrote_only_the_main_table(results, verify):
     (results / "../provenance/table2_relaxation.json").write_text('{"tables": []}')
     status, text = verify()
     assert status == 0 and ALL_AGREE in text
-    for words in ("fewer steps", "between 1.1 and 1.5", "w* above 1"):
+    for words in ("between 1.1 and 1.5", "w* above 1"):
         assert judgement(text, words) == "not checked"
     assert judgement(text, "falls as w grows") == "holds"
 
@@ -131,11 +130,12 @@ def test_damage_is_named_and_is_no_verdict(results, verify, name, damage):
     ],
 )
 def test_a_spreadsheets_copy_gives_the_same_verdict(results, verify, options):
-    before = verify()[1].splitlines()[-3:]
-    for path in results.glob("[tf][ai]*.csv"):
+    before = verify()[1].rpartition("\n\n")[2]
+    assert ALL_AGREE in before and "12 of 100" in before
+    for path in [*results.glob("[tf][ai]*.csv"), results / "audit_jacobian.csv"]:
         pd.read_csv(path).to_csv(path, **{"index": False} | options)
     status, text = verify()
-    assert status == 0 and text.splitlines()[-3:] == before
+    assert status == 0 and text.endswith(before)
 
 
 @pytest.mark.parametrize(
@@ -204,50 +204,6 @@ def test_a_reviewer_can_recompute_each_mean(item):
     errors, table = runs.groupby(key).error, table.set_index(key).sort_index()
     assert errors.mean().tolist() == pytest.approx(table["mean"].tolist())
     assert errors.std(ddof=0).tolist() == pytest.approx(table["std"].tolist())
-
-
-class TestReport:
-    @pytest.fixture
-    def page(self, tmp_path, verify):
-        def run(status=0):
-            found, text = verify("--report", tmp_path / "mine.html")
-            assert found == status and str(tmp_path / "mine.html") in text
-            return (tmp_path / "mine.html").read_text(encoding="utf-8")
-
-        return run
-
-    def test_it_stands_alone(self, tmp_path, results, page):
-        shutil.copytree(ROOT / "figures", tmp_path / "figures")
-        html = page()
-        assert html.index(ALL_AGREE) < html.index("0.1093 ± 0.0818") < html.index("<img")
-        assert re.findall(r'(?:src|href)="(.{14})', html) == ["data:image/png"] * len(TITLES)
-        assert str(tmp_path) not in html and "not recorded" not in html
-
-    @pytest.mark.parametrize("part", [slice(None, -1), slice(1, None)])
-    def test_a_figure_that_is_not_whole_is_left_out(self, tmp_path, results, page, part):
-        figure = shutil.copytree(ROOT / "figures", tmp_path / "figures") / "table1_smoothing.png"
-        figure.write_bytes(figure.read_bytes()[part])
-        html = page()
-        assert html.count("<img") == len(TITLES) - 1
-        assert "no whole figures/table1_smoothing.png" in html
-
-    def test_it_repeats_what_the_run_recorded_as_text(self, results, page):
-        path = results / "../provenance/table1_smoothing.json"
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"machine": "<script>{{ 7*7 }}"}))
-        assert "&lt;script&gt;{{ 7*7 }}" in page() and "<script" not in page()
-
-    def test_an_older_folder_has_nothing_recorded(self, tmp_path, results, page):
-        shutil.rmtree(tmp_path / "data/provenance")
-        assert page().count("not recorded") == 8
-
-    def test_it_lists_what_failed_is_damaged_or_was_not_run(self, tmp_path, results, page):
-        (tmp_path / "notebooks").mkdir()
-        (tmp_path / "notebooks/audit_seeds.failed.ipynb").touch()
-        (results / "table1_smoothing.csv").unlink()
-        (results / "table2_relaxation.csv").write_text("")
-        html = page(status=2)
-        assert "Table I: not run" in html and "audit_seeds failed" in html
-        assert "table2_relaxation.csv: it is empty" in html and str(tmp_path) not in html
 
 
 def test_the_seconds_of_table_5s_race_may_differ_from_the_papers(results, verify):

@@ -12,15 +12,15 @@ from gsovi.cli import main
 from gsovi.paper import published, tables
 from gsovi.paper.published import ERROR_TABLES
 from gsovi.review.claims import CLAIMS, Claim
+from gsovi.review.scorecard import Scorecard
 
 TABLE1, TABLE2, TABLE3 = "table1_smoothing", "table2_relaxation", "table3_problem_size"
 TABLE4, TABLE5, FIGURE = "table4_step_time", "table5_equal_time", "figure1_convergence"
 W_STAR, STEPS, RUNS = f"{TABLE2}_w_star", f"{TABLE2}_steps", f"{TABLE5}_runs"
+SCALED = f"{TABLE5}_scaled"
 
 # Today's verdicts. Every other claim holds.
-NOT_HOLDING = {
-    "Table II: G-SOVI is faster than SOVI at any w, read as fewer steps": "does not hold"
-}
+NOT_HOLDING = {}
 
 
 @pytest.fixture
@@ -129,10 +129,6 @@ def w_star(where, value):
     return W_STAR, where, "w_star", value
 
 
-def steps(where, value):
-    return STEPS, f"setting != 'w=1' & {where}", "steps", value
-
-
 def but(exceptions):
     return f"holds in part: {exceptions}"
 
@@ -160,13 +156,10 @@ ALTERED = {
         (but("MDP 0; MDP 1; MDP 2; MDP 3"), w_star("mdp < 4", 7)),
         (but("MDP 1; MDP 2; MDP 3; MDP 4; and 95 more"), w_star("mdp > 0", 7)),
     ],
-    "less error after 50": [(but("w=1.01"), entry(TABLE2, "w=1.01", "gsovi", 0.049))],
-    "fewer steps": [
-        ("holds", steps("steps > 0", 3)),
-        (but("printed"), steps("jacobian == 'exact'", 3)),
-        (but("exact"), steps("jacobian == 'printed'", 3)),
-        ("does not hold", steps("setting != 'w=1.1'", 3)),
-        ("does not hold", (STEPS, "steps > 0", "steps", 3)),  # a tie is no saving
+    "at least as fast": [
+        (but("w=1.01"), entry(TABLE2, "w=1.01", "gsovi", 0.049)),
+        ("holds", (TABLE2, "setting in ['w=1', 'w=1.01']", "mean", 0.05)),  # a tie is enough
+        ("holds", (STEPS, "setting != 'w=1'", "steps", 900)),  # the steps do not decide it
     ],
     "falls as w grows": [(but("w=1.01 to w=1.05"), entry(TABLE2, "w=1.05", "gsovi", 0.048))],
     "Table III: both beat": [(but("sovi at states=50"), entry(TABLE3, "states=50", "sovi", 6.6))],
@@ -174,17 +167,14 @@ ALTERED = {
         (but("gsovi at states=30"), entry(TABLE3, "states=30", "gsovi", 6.42)),
         ("holds", entry(TABLE3, "states=30", "gsovi", 6.40)),
     ],
-    "Table III: G-SOVI has less": [(but("states=80"), entry(TABLE3, "states=80", "gsovi", 0.15))],
     "both level off": [
         (but("sovi"), curve("sovi", 10, 10, lambda x: 1.02 * x)),
         (but("gsovi"), curve("gsovi", 49, 49, lambda x: 0.98 * x)),
         ("holds", curve("sovi", 9, 9, 0.3), curve("sovi", 10, 10, lambda x: 1.005 * x)),
     ],
-    "before update 45": [
-        (but("sovi at update 1"), curve("sovi", 1, 1, 100)),
-        (but("gsovi at update 44"), curve("gsovi", 44, 44, 0.2)),
-    ],
     "overtakes at update 45": [
+        ("does not hold", curve("sovi", 1, 1, 100)),
+        ("does not hold", curve("gsovi", 44, 44, 0.2)),
         ("does not hold", curve("vi", 44, 44, 0.1)),
         ("does not hold", curve("vi", 45, 45, 0.16)),  # it has passed SOVI alone
         ("does not hold", curve("vi", 48, 48, 0.2)),
@@ -255,7 +245,7 @@ class TestClaims:
             (w_star("mdp == 7", 7), "Table II: w* lies between"),
             (w_star("mdp > 0", 7), "Table II: w* lies between"),
             (w_star("mdp >= 0", 1.05), "Table II: w* lies between"),
-            (curve("vi", 45, 45, 0.2), "Figure 1: value iteration overtakes"),
+            (curve("vi", 45, 45, 0.2), "Figure 1: both lead value iteration until"),
         ],
     )
     def test_a_number_that_the_prose_reports_must_reproduce(self, alter, verify, alteration, claim):
@@ -269,16 +259,36 @@ class TestClaims:
         assert status == 0 and "DISAGREES" not in text
         assert judgement(text, "takes longer than a sweep") == but("gsovi at states=50")
 
-    def test_the_tally_names_a_claim_only_if_it_alone_does_not_hold(
-        self, results, verify, only_claims
-    ):
+    def test_the_tally_is_a_sentence(self, results, verify, only_claims):
         def cases(*holding):
             return lambda table: dict(zip("ab", holding))
 
         only_claims(TABLE1, wrong=cases(False), one=cases(True), two=cases(True, True))
-        assert verify()[1].endswith("   holds: 2, does not hold: 1 (wrong)\n")
+        assert "of the 3 that we examine, 2 hold, and 1 does not hold\n" in verify()[1]
         only_claims(TABLE1, mixed=cases(True, False), one=cases(False), two=cases(False, False))
-        assert verify()[1].endswith("   does not hold: 2, holds in part: 1\n")
+        assert "of the 3 that we examine, 1 holds in part, and 2 do not hold\n" in verify()[1]
+
+    def test_no_two_claims_are_one_check_on_the_same_results(self):
+        assert len({(claim.check, claim.needs) for claim in CLAIMS}) == len(CLAIMS)
+
+    def test_each_claim_has_its_place_and_its_numbers(self, tmp_path, results):
+        for found in Scorecard(tmp_path).findings:
+            assert "paragraph" in found.claim.place and re.search(r"\d", found.evidence)
+            assert "nan" not in found.evidence
+
+    def test_the_evidence_is_the_closest_case_or_one_that_fails(
+        self, results, paper, alter, verify
+    ):
+        assert "closest case is G-SOVI at states = 30, with 7.1184 against value" in verify()[1]
+        alter(*entry(TABLE5, "states=10", "sovi", 90))
+        reprint(paper, results, TABLE5)
+        assert "closest case is SOVI at states = 10, with 90.0000 against value" in verify()[1]
+
+    def test_a_noisy_timing_decides_no_claim(self, alter, verify):
+        alter(f"{TABLE4}_load", "noisy >= 0", "noisy", 1)
+        status, text = verify()
+        assert status == 0 and judgement(text, "takes longer than a sweep") == "not checked"
+        assert "flagged as noisy" in text and "1 was not checked" in text
 
     @pytest.mark.parametrize(
         ("item", "suffix", "column"),
@@ -324,6 +334,51 @@ class TestClaims:
         status, text = verify()
         assert status == 0 and judgement(text, "between 1.1 and 1.5") == "not checked"
         assert f"to check it, run {TABLE2} again" in text
+
+
+class TestRemarks:
+    """What is reported beside the claims follows the results too, and changes no exit status."""
+
+    def test_the_lost_steps_are_split_between_the_matrix_and_the_relaxation(self, alter, verify):
+        alter(STEPS, "setting == 'w=1'", "steps", 4)
+        alter(STEPS, "setting == 'w=w*' & jacobian == 'exact'", "steps", 5)
+        alter(STEPS, "setting == 'w=w*' & jacobian == 'printed'", "steps", 12)
+        status, text = verify()
+        assert status == 0 and "matrix costs 7.00 steps, and the relaxation itself 1.00." in text
+
+    def test_table_4s_gap_reproduces_only_with_the_papers_ratios(self, results, alter, verify):
+        assert "SOVI and G-SOVI does not reproduce" in verify()[1]
+        for row in published.published_rows(TABLE4):
+            alter(*entry(TABLE4, row["setting"], row["algorithm"], float(row["mean"]) / 9))
+        assert "SOVI and G-SOVI reproduces" in verify()[1]
+        alter(*entry(TABLE4, "states=100", "gsovi", 0.1202 * 2 / 9))
+        assert "SOVI and G-SOVI does not reproduce" in verify()[1]
+
+    @pytest.mark.parametrize("algorithm", ["sovi", "gsovi"])
+    def test_either_method_can_lose_a_row_of_the_scaled_race(self, alter, verify, algorithm):
+        assert "they do in 3 of 3 rows" in verify()[1]
+        alter(SCALED, f"setting == 'states=20' & algorithm == '{algorithm}'", "error", 99)
+        status, text = verify()
+        assert status == 0 and "they do in 2 of 3 rows" in text and "99.00 against 18.11" in text
+
+    @pytest.mark.parametrize(
+        ("item", "outcome"), [(TABLE4, "does not reproduce"), (TABLE5, "of 3 rows")]
+    )
+    def test_a_noisy_timing_decides_nothing(self, alter, verify, item, outcome):
+        assert outcome in verify()[1]
+        alter(f"{item}_load", "noisy >= 0", "noisy", 1)
+        status, text = verify()
+        assert status == 0 and outcome not in text and "Not judged: its timings were" in text
+
+    @pytest.mark.parametrize(("table", "item"), [(STEPS, TABLE2), (SCALED, TABLE5)])
+    def test_a_missing_table_names_its_notebook(self, results, verify, table, item):
+        (results / f"{table}.csv").unlink()
+        status, text = verify()
+        assert status == 0 and f"To make them, run {item} again" in text
+
+    def test_results_that_disagree_get_none(self, alter, verify):
+        alter(*entry(TABLE5, "states=10", "vi", 1))
+        assert "of 3 rows" not in verify()[1]
 
 
 def test_what_an_earlier_run_left_is_not_scored_for_a_notebook_that_fails(

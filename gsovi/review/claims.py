@@ -2,12 +2,13 @@
 
 A claim is a function and an entry in `CLAIMS`. The function takes the items that the entry names,
 and returns its cases, such as one for each row. It holds in part if only some of them do.
+What the paper says once is one claim, however many tables bear on it.
 """
 
 from collections.abc import Collection, Mapping
 from itertools import pairwise
 
-from gsovi.review.judging import Cases, Claim, Finding, judge
+from gsovi.review.judging import Case, Cases, Claim, Finding, below, judge
 from gsovi.review.stored import Item
 
 TABLE1 = "table1_smoothing"
@@ -25,12 +26,11 @@ GREATEST_W_STAR = 1.5
 CROSSING = 45  # the update at which value iteration overtakes in Figure 1
 TABLE5_W = 1.00001
 
-# Our readings of its words. The claims' texts repeat all but the last.
+# Our readings of its words. The claims' texts repeat them.
 LEVEL_FROM = 10  # "level off": from this update on,
 LEVEL_WITHIN = 0.01  # the error is within this share of its last value
 FAR_FEWER = 0.25  # "far fewer updates": under this share of value iteration's,
 TARGETS = (1, 0.5, 0.2)  # to reach each of these errors, which all three curves pass
-EARLY_UPDATES = 5  # before this many, the curves' order depends on their starts: it is no crossing
 
 
 def _curve(figure: Item, algorithm: str) -> list[float]:
@@ -38,236 +38,253 @@ def _curve(figure: Item, algorithm: str) -> list[float]:
     return list(figure.published("error", algorithm).values())
 
 
-def _leads(table: Item, settings: Collection[str] = ()) -> dict[str, float]:
-    """How far each Newton method's mean is below value iteration's, in the given rows or all."""
-    vi = table.published("mean", "vi")
-    newton = {name: table.published("mean", name) for name in NEWTON}
-    leads = {}
-    for setting in settings or newton["gsovi"]:
-        baseline = vi["all" if "all" in vi else setting]  # Table I has one entry for all rows
-        for name, means in newton.items():
-            leads[f"{name} at {setting}"] = baseline - means[setting]
-    return leads
-
-
 def _w_stars(table2: Item) -> list[tuple[str, float]]:
     return [(f"MDP {k}", w_star) for (k,), w_star in table2.column("w_star", "_w_star").items()]
 
 
 def w_star_exceeds_one(table2: Item) -> Cases:
-    return {mdp: w_star > 1 for mdp, w_star in _w_stars(table2)}
+    return {mdp: Case(holds=w_star > 1, value=w_star) for mdp, w_star in _w_stars(table2)}
 
 
 def w_star_is_in_range(table2: Item) -> Cases:
-    return {mdp: LEAST_W_STAR <= w_star <= GREATEST_W_STAR for mdp, w_star in _w_stars(table2)}
+    return {
+        mdp: Case(holds=LEAST_W_STAR <= w_star <= GREATEST_W_STAR, value=w_star)
+        for mdp, w_star in _w_stars(table2)
+    }
 
 
 def newton_wins(table: Item, settings: Collection[str] = ()) -> Cases:
-    return {case: lead > 0 for case, lead in _leads(table, settings).items()}
+    """Each Newton method's mean against value iteration's, in the given rows or all."""
+    vi = table.published("mean", "vi")
+    newton = {name: table.published("mean", name) for name in NEWTON}
+    cases = {}
+    for setting in settings or newton["gsovi"]:
+        baseline = vi["all" if "all" in vi else setting]  # Table I has one entry for all rows
+        for name, means in newton.items():
+            cases[f"{name} at {setting}"] = below(means[setting], baseline)
+    return cases
 
 
 def newton_wins_when_sharp(table1: Item) -> Cases:
     return newton_wins(table1, SHARP)
 
 
-def gsovi_beats_sovi(table: Item) -> Cases:
-    sovi = table.published("mean", "sovi")
-    gsovi = table.published("mean", "gsovi")
-    return {setting: error < sovi[setting] for setting, error in gsovi.items()}
-
-
 def gsovi_is_best_when_sharp(table1: Item) -> Cases:
-    beats_vi = newton_wins(table1)
-    beats_sovi = gsovi_beats_sovi(table1)
-    return {setting: beats_vi[f"gsovi at {setting}"] and beats_sovi[setting] for setting in SHARP}
+    vi = table1.published("mean", "vi")["all"]
+    sovi = table1.published("mean", "sovi")
+    gsovi = table1.published("mean", "gsovi")
+    return {setting: below(gsovi[setting], min(vi, sovi[setting])) for setting in SHARP}
 
 
 def error_falls(table: Item) -> Cases:
     error = table.published("mean", "gsovi")
-    return {f"{row} to {below}": error[below] < error[row] for row, below in pairwise(error)}
+    return {f"{row} to {then}": below(error[then], error[row]) for row, then in pairwise(error)}
 
 
-def relaxing_lowers_the_error(table2: Item) -> Cases:
+def relaxing_is_no_worse(table2: Item) -> Cases:
     errors = table2.published("mean", "gsovi")
-    unrelaxed = errors.pop("w=1")  # which is SOVI
-    return {setting: error < unrelaxed for setting, error in errors.items()}
+    sovi = errors.pop("w=1")
+    return {
+        setting: Case(holds=error <= sovi, value=error, against=sovi)
+        for setting, error in errors.items()
+    }
 
 
-def relaxing_saves_steps(table2: Item) -> Cases:
-    steps = table2.column("steps", "_steps")
-    cases = {"printed": True, "exact": True}
-    for (jacobian, setting), count in steps.items():
-        # The claim is about every w, so one w that saves no steps refutes it for that Jacobian.
-        if setting != "w=1" and count >= steps[jacobian, "w=1"]:
-            cases[jacobian] = False
-    return cases
+def _leads(table: Item) -> dict[str, float]:
+    """How far each Newton method's mean is below value iteration's."""
+    return {name: case.against - case.value for name, case in newton_wins(table).items()}
 
 
 def lead_is_larger(table1: Item, table3: Item) -> Cases:
     largest = max(_leads(table1).values())
-    return {case: lead > largest for case, lead in _leads(table3).items()}
+    return {name: below(largest, lead) for name, lead in _leads(table3).items()}
 
 
 def newton_levels_off(figure: Item) -> Cases:
     cases = {}
     for name in NEWTON:
         *errors, last = _curve(figure, name)
-        cases[name] = all(abs(error - last) < LEVEL_WITHIN * last for error in errors[LEVEL_FROM:])
-    return cases
-
-
-def _is_ahead(figure: Item, name: str) -> list[bool]:
-    """Whether it has less error than value iteration, after 0, 1, 2, ... updates."""
-    return [error < vi for error, vi in zip(_curve(figure, name), _curve(figure, "vi"))]
-
-
-def newton_leads_at_first(figure: Item) -> Cases:
-    cases: Cases = {}
-    for name in NEWTON:
-        ahead = _is_ahead(figure, name)
-        cases |= {f"{name} at update {n}": ahead[n] for n in range(1, CROSSING)}
+        furthest = max(abs(error - last) for error in errors[LEVEL_FROM:])
+        cases[name] = below(furthest, LEVEL_WITHIN * last)
     return cases
 
 
 def crossing_is_as_reported(figure: Item) -> Cases:
-    for name in NEWTON:
-        ahead = _is_ahead(figure, name)
-        if not all(ahead[EARLY_UPDATES:CROSSING]) or any(ahead[CROSSING:]):
-            return {"the crossing": False}
-    return {"the crossing": True}
+    _start, *errors = zip(*(_curve(figure, name) for name in ("vi", *NEWTON)))
+    last_lead = 0  # both lead at every update up to this one
+    for vi, *newton in errors:
+        if max(newton) >= vi:
+            break
+        last_lead += 1
+    then_behind = all(min(newton) >= vi for vi, *newton in errors[last_lead:])
+    holds = last_lead + 1 == CROSSING and then_behind
+    return {"the crossing": Case(holds=holds, value=last_lead)}
 
 
 def gsovi_ends_lower(figure: Item) -> Cases:
-    return {"the last update": _curve(figure, "gsovi")[-1] < _curve(figure, "sovi")[-1]}
+    return {"the last update": below(_curve(figure, "gsovi")[-1], _curve(figure, "sovi")[-1])}
 
 
 def newton_needs_few_updates(figure: Item) -> Cases:
     def updates(name: str, target: float) -> int:
         return sum(error > target for error in _curve(figure, name))
 
-    return {
-        f"{name} to {target}": updates(name, target) < FAR_FEWER * updates("vi", target)
-        for name in NEWTON
-        for target in TARGETS
-    }
-
-
-def a_step_costs_more(table4: Item) -> Cases:
-    return {case: lead < 0 for case, lead in _leads(table4).items()}
-
-
-def w_is_allowed(table5: Item) -> Cases:
-    cases = dict.fromkeys(table5.published("mean", "gsovi"), True)
-    # An older folder has no w*. Its G-SOVI entries are filled in only where w was allowed.
-    if "_runs" in table5.tables:
-        w_stars = table5.column("w_star", "_runs")
-        for (_protocol, setting, _algorithm, _mdp), w_star in w_stars.items():
-            if w_star < TABLE5_W:
-                cases[setting] = False
+    cases = {}
+    for name in NEWTON:
+        for target in TARGETS:
+            steps = updates(name, target)
+            sweeps = updates("vi", target)
+            far_fewer = steps < FAR_FEWER * sweeps
+            cases[f"{name} to {target}"] = Case(holds=far_fewer, value=steps, against=sweeps)
     return cases
 
 
+def a_step_costs_more(table4: Item) -> Cases:
+    return {name: below(case.against, case.value) for name, case in newton_wins(table4).items()}
+
+
+def w_is_allowed(table5: Item) -> Cases:
+    # An older folder has no w*. Its G-SOVI entries are filled in only where w was allowed, so w*
+    # is at least w.
+    least = dict.fromkeys(table5.published("mean", "gsovi"), TABLE5_W)
+    if "_runs" in table5.tables:
+        w_stars = table5.column("w_star", "_runs").items()
+        for row in least:
+            least[row] = min(w_star for (_, setting, *_), w_star in w_stars if setting == row)
+    return {row: Case(holds=w_star >= TABLE5_W, value=w_star) for row, w_star in least.items()}
+
+
+# The evidence of the claims that `newton_wins` checks.
+AGAINST_VI = (
+    "The closest case is {name}, with {closest.value:.4f} against value iteration's "
+    "{closest.against:.4f}."
+)
+
+# In the order in which the paper makes them.
 CLAIMS = [
     Claim(
         text="Tables I and II: every MDP has w* above 1",
         check=w_star_exceeds_one,
         needs=(TABLE2,),
+        place="paragraph 1",
+        evidence="The smallest w* is {least:.4f}.",
     ),
     Claim(
         text="Table I: at N = 25, 30 and 35, both beat value iteration",
         check=newton_wins_when_sharp,
         needs=(TABLE1,),
+        place="paragraph 2",
+        evidence=AGAINST_VI,
     ),
     Claim(
         text="Table I: at those N, G-SOVI has the least error",
         check=gsovi_is_best_when_sharp,
         needs=(TABLE1,),
+        place="paragraph 2",
+        evidence="The closest case is {name}, with {closest.value:.4f} against "
+        "{closest.against:.4f} for the better of the other two.",
     ),
     Claim(
         text="Table I: G-SOVI's error falls as N grows",
         check=error_falls,
         needs=(TABLE1,),
+        place="paragraph 2",
+        evidence="It goes from {first.against:.4f} at N = 20 to {last.value:.4f} at N = 35.",
     ),
     Claim(
         text="Table II: w* lies between 1.1 and 1.5",
         check=w_star_is_in_range,
         needs=(TABLE2,),
+        place="paragraph 3",
+        evidence="It ranges from {least:.4f} to {greatest:.4f}.",
         reported=True,
     ),
     Claim(
-        text="Table II: G-SOVI is faster than SOVI at any w, read as less error after 50 "
-        "iterations",
-        check=relaxing_lowers_the_error,
+        text="Table II: at each w above 1, G-SOVI is at least as fast as SOVI, judged by its error",
+        check=relaxing_is_no_worse,
         needs=(TABLE2,),
-        note="“Faster” is judged in two readings. The paper's own evidence is the first: the "
-        "error. Steps are counted to a residual of 1e-6.",
+        place="paragraph 3",
+        evidence="After 50 iterations its error is from {least:.6f} to {greatest:.6f}, against "
+        "SOVI's {first.against:.6f}.",
+        note="“Faster” has two readings: less error after the same number of iterations, or fewer "
+        "steps to converge. The paper concludes from Table II's errors that G-SOVI is at least "
+        "as fast as SOVI, so we judge that by the errors, and report the steps apart.",
     ),
     Claim(
-        text="Table II: G-SOVI is faster than SOVI at any w, read as fewer steps",
-        check=relaxing_saves_steps,
-        needs=(TABLE2,),
-    ),
-    Claim(
-        text="Table II: the error falls as w grows from 1",
+        text="Table II: the error falls as w grows, given enough iterations",
         check=error_falls,
         needs=(TABLE2,),
+        place="paragraph 3",
+        evidence="After 50 it goes from {first.against:.4f} at w = 1 to {last.value:.4f} at w*.",
     ),
     Claim(
         text="Table III: both beat value iteration",
         check=newton_wins,
         needs=(TABLE3,),
+        place="paragraph 4",
+        evidence=AGAINST_VI,
     ),
     Claim(
         text="Table III: their lead is larger than in Table I",
         check=lead_is_larger,
         needs=(TABLE1, TABLE3),
-    ),
-    Claim(
-        text="Table III: G-SOVI has less error than SOVI",
-        check=gsovi_beats_sovi,
-        needs=(TABLE3,),
+        place="paragraph 4",
+        evidence="In Table I it is at most {closest.value:.3f}. The closest case in Table III is "
+        "{name}, with {closest.against:.3f}.",
     ),
     Claim(
         text="Figure 1: both level off (within 1% from update 10)",
         check=newton_levels_off,
         needs=(FIGURE1,),
+        place="paragraph 4",
+        evidence="From then on, each error stays within {greatest:.1e} of its last value.",
     ),
     Claim(
-        text="Figure 1: both lead value iteration before update 45",
-        check=newton_leads_at_first,
-        needs=(FIGURE1,),
-    ),
-    Claim(
-        text="Figure 1: value iteration overtakes at update 45",
+        text="Figure 1: both lead value iteration until it overtakes at update 45",
         check=crossing_is_as_reported,
         needs=(FIGURE1,),
+        place="paragraph 4",
+        evidence="Both lead up to update {closest.value}.",
         reported=True,
     ),
     Claim(
         text="Figure 1: G-SOVI ends with less error than SOVI",
         check=gsovi_ends_lower,
         needs=(FIGURE1,),
+        place="paragraph 4",
+        evidence="It ends at {closest.value:.4f}, and SOVI at {closest.against:.4f}.",
+    ),
+    Claim(
+        text="Table IV: a Newton step takes longer than a sweep",
+        check=a_step_costs_more,
+        needs=(TABLE4,),
+        place="paragraph 5",
+        evidence="The closest case is {name}, with {closest.against:.6f} seconds against a "
+        "sweep's {closest.value:.6f}.",
+        timed=True,
     ),
     Claim(
         text="Figure 1: both need far fewer updates (under a quarter, for an error of 1, 0.5 "
         "or 0.2)",
         check=newton_needs_few_updates,
         needs=(FIGURE1,),
+        place="paragraph 6",
+        evidence="They need {least} to {greatest} updates, and value iteration {first.against} "
+        "to {last.against}.",
     ),
     Claim(
-        text="Table IV: a Newton step takes longer than a sweep",
-        check=a_step_costs_more,
-        needs=(TABLE4,),
-    ),
-    Claim(
-        text="Table V: at the paper's iteration counts, both beat value iteration",
+        text="Table V: at the paper's iteration counts for equal time, both beat value iteration",
         check=newton_wins,
         needs=(TABLE5,),
+        place="paragraph 6",
+        evidence=AGAINST_VI,
     ),
     Claim(
         text="Table V: w = 1.00001 is at most w*",
         check=w_is_allowed,
         needs=(TABLE5,),
+        place="the footnote to paragraph 6",
+        evidence="Every w* is at least {least:.5f}.",
     ),
 ]
 

@@ -6,17 +6,29 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gsovi.paper import published
-from gsovi.paper.notebooks import CURVES, ERRORS, LOAD, RECORDS, SECONDS, Record, Table
+from gsovi.paper.notebooks import CURVES, ERRORS, MATRIX_AUDIT, RECORDS, SECONDS, Record, Table
 from gsovi.review.claims import check_claims
-from gsovi.review.judging import DOES_NOT_HOLD, HOLDS_IN_PART, NOT_CHECKED
+from gsovi.review.judging import DOES_NOT_HOLD, HOLDS, HOLDS_IN_PART, NOT_CHECKED
+from gsovi.review.remarks import remarks
 from gsovi.review.stored import Item, open_item
 
 AGREES = "agrees"
 DISAGREES = "DISAGREES"
 TIMED = "timed here"
 CLAIMS_HEADING = "Claims in Section VI"
+MATRIX_HEADING = "Algorithm 1's matrix"
+SAVED = "they are from the authors' repository, and we infer that they are this figure's"
+MATRIX_ROW = "N=20"  # of the audit's rows, the smallest N that the paper itself uses
 MORE_DIGITS = 2  # of ours than the paper prints, so that a reader sees how it was rounded
 GAP = "   "  # between columns
+INDENT = " " * 17  # of the lines below a claim
+# What one claim does, and what several do.
+VERBS = {
+    HOLDS: ("holds", "hold"),
+    HOLDS_IN_PART: ("holds in part", "hold in part"),
+    DOES_NOT_HOLD: ("does not hold", "do not hold"),
+    NOT_CHECKED: ("was not checked", "were not checked"),
+}
 
 
 class Entry(NamedTuple):
@@ -40,12 +52,13 @@ class Scorecard:
         self.folder = folder
         self.items: dict[str, Item] = {}  # every table and figure of the paper, by its notebook
         for record in RECORDS:
-            if not record.title:
+            if not record.title and record.name != MATRIX_AUDIT:
                 continue
             if record.name in failed:
                 self.items[record.name] = Item(record=record, absent="the notebook failed")
             else:
                 self.items[record.name] = open_item(folder, record)
+        self.matrix = self.items.pop(MATRIX_AUDIT)  # what is left is the paper's own
         self.present = {name: item for name, item in self.items.items() if not item.absent}
         self.damage = [item.absent for item in self.items.values() if item.damaged]
         self.entries = [
@@ -67,40 +80,44 @@ class Scorecard:
                     f"paper {entry.paper}, ours {entry.ours}"
                 )
         self.findings = check_claims(reproduced)
+        self.remarks = remarks(reproduced)
         for finding in self.findings:
             if finding.claim.reported and finding.verdict in (HOLDS_IN_PART, DOES_NOT_HOLD):
                 self.disagreements.append(finding.claim.text)
 
-    def verdict(self) -> dict[str, str]:
-        """The whole in three lines, by their headings."""
+    def verdict(self) -> dict[str, list[str]]:
+        """The whole in a few sentences, under their headings."""
         tables = _records_with(ERRORS)
         figures = _records_with(CURVES)
         numerals = ", ".join(record.title.removeprefix("Table ") for record in tables)
-
-        errors = self._agreement(tables, "error entries") or "no entries"
-        total = sum(len(published.published_rows(record.name)) for record in tables)
-        left_out = total - sum(entry.record in tables for entry in self.entries)
-        if left_out:
-            errors += f"; {left_out} of the paper's {total} were not compared"
-        curves = self._agreement(figures, "saved values") or "not compared"
+        curves = self._agreement(figures, "saved values")
         return {
-            f"Tables {numerals}": errors,
-            ", ".join(record.title for record in figures): curves,
-            CLAIMS_HEADING: self._tally(),
+            f"Tables {numerals}": self._about_errors(tables),
+            ", ".join(record.title for record in figures): [curves, SAVED]
+            if curves
+            else ["not compared"],
+            CLAIMS_HEADING: [self._about_claims()],
+            MATRIX_HEADING: self._about_matrix(),
         }
 
     def notes(self, name: str) -> list[str]:
         """What to bear in mind about an item's entries."""
         item = self.items[name]
-        notes = [item.record.note] if item.record.note else []
-        if LOAD.suffix in item.tables and any(item.column("noisy", LOAD.suffix).values()):
+        record = item.record
+        notes = [record.note] if record.note else []
+        if record.inferred:
+            notes.append(f"Inferred, as the paper does not state them: {record.inferred}.")
+        if item.noisy and SECONDS in record.tables:
             notes.append(published.NOISE)
         return notes
 
     def summary(self) -> str:
         if not self.compared_anything:
             return "Nothing was compared with the paper."
-        lines = _in_columns(self.verdict().items())
+        rows = []
+        for heading, (first, *further) in self.verdict().items():
+            rows += [(heading, first), *(("", sentence) for sentence in further)]
+        lines = _in_columns(rows)
         lines += [f"{DISAGREES}: {text}" for text in self.disagreements]
         return "\n".join(lines)
 
@@ -116,18 +133,37 @@ class Scorecard:
         verdicts = [entry.verdict for entry in self.entries if entry.record in records]
         return f"{verdicts.count(AGREES)} of {len(verdicts)} {what} agree" if verdicts else ""
 
-    def _tally(self) -> str:
-        """How many claims have each verdict, the commonest first."""
+    def _about_errors(self, tables: list[Record]) -> list[str]:
+        agreement = self._agreement(tables, "error entries") or "no entries"
+        compared = [entry for entry in self.entries if entry.record in tables]
+        total = sum(len(published.published_rows(record.name)) for record in tables)
+        left_out = total - len(compared)
+        if left_out:
+            agreement += f"; {left_out} of the paper's {total} were not compared"
+        inferred = sum(1 for entry in compared if entry.record.inferred)
+        if not inferred:
+            return [agreement]
+        return [agreement, f"{inferred} of {len(compared)} rest on settings that we inferred"]
+
+    def _about_claims(self) -> str:
+        counts = Counter(finding.verdict for finding in self.findings)
         parts = []
-        for verdict, count in Counter(finding.verdict for finding in self.findings).most_common():
-            part = f"{verdict}: {count}"
-            # A bare count would say more against the paper than we do.
-            if (verdict, count) == (DOES_NOT_HOLD, 1):
-                (claim,) = (found.claim for found in self.findings if found.verdict == verdict)
-                _title, _, words = claim.text.partition(": ")
-                part += f" ({words})"
-            parts.append(part)
-        return ", ".join(parts)
+        for verdict, (of_one, of_several) in VERBS.items():
+            count = counts[verdict]
+            if count:
+                parts.append(f"{count} {of_one if count == 1 else of_several}")
+        return f"of the {counts.total()} that we examine, {', and '.join(parts)}"
+
+    def _about_matrix(self) -> list[str]:
+        if self.matrix.absent:
+            return [f"its audit is missing; `gsovi reproduce {MATRIX_AUDIT}` makes it"]
+        row = self.matrix.row(MATRIX_ROW)
+        return [
+            "it is not the derivative that the theorems are about",
+            f"at {published.in_words(MATRIX_ROW)} it leaves {row['printed_unconverged']:.0f} of "
+            f"{self.matrix.settings['n_mdps']} runs unconverged, and the derivative leaves "
+            f"{row['exact_unconverged']:.0f}",
+        ]
 
     def _claim_lines(self) -> list[str]:
         """Each claim that was judged, or that a new run would let us judge, and then the notes."""
@@ -137,23 +173,27 @@ class Scorecard:
             claim = finding.claim
             if finding.verdict != NOT_CHECKED or finding.detail:
                 lines.append(f"{finding.verdict:<15}{claim.text}")
-            if finding.detail:
-                lines.append(f"{'':<17}{finding.detail}")
+            lines += [f"{INDENT}{text}" for text in (finding.detail, finding.evidence) if text]
             if claim.note and self.present.keys() >= set(claim.needs):
                 notes.append(claim.note)
         return [*lines, *notes] if lines else []
 
     def _describe(self, item: Item) -> str:
-        heading = _heading(item.record)
+        record = item.record
+        heading = _heading(record)
         if item.absent:
             return f"{heading}: {item.absent}"
-        rows: list[tuple[str, ...]] = [("setting", "algorithm", "paper", "ours", "verdict")]
+        source = "saved" if CURVES in record.tables else "paper"
+        rows: list[tuple[str, ...]] = [("setting", "algorithm", source, "ours", "verdict")]
         for entry in self.entries:
-            if entry.record is item.record:
+            if entry.record is record:
                 rows.append(
                     (entry.setting, entry.algorithm, entry.paper, entry.ours, entry.verdict)
                 )
-        return "\n  ".join([heading, *self.notes(item.record.name), *_in_columns(rows)])
+        lines = [heading, *self.notes(record.name), *_in_columns(rows)]
+        if record.name in self.remarks:
+            lines.append(". ".join(self.remarks[record.name]))
+        return "\n  ".join(lines)
 
 
 def _compare(item: Item, row: dict[str, str]) -> Entry:

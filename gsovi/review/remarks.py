@@ -1,0 +1,83 @@
+"""What the results show beside the paper's claims. No remark is counted in the verdict."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gsovi.paper.published import published_rows
+from gsovi.review.claims import NEWTON, TABLE2, TABLE4, TABLE5
+from gsovi.review.judging import NOISY
+from gsovi.review.stored import Item, NotStored
+
+SAME_RATIO = 0.25  # two ratios of timings count as equal if they differ by less than this share
+
+
+def steps_to_converge(table2: Item) -> str:
+    steps = table2.column("steps", "_steps")
+    sovi = steps["exact", "w=1"]
+    exact = steps["exact", "w=w*"]
+    printed = steps["printed", "w=w*"]
+    return (
+        f"To reach a residual of 1e-6, SOVI takes {sovi:.2f} steps on average. G-SOVI at w* takes "
+        f"{exact:.2f} with the derivative, and {printed:.2f} with the matrix that Algorithm 1 "
+        f"prints. So the printed matrix costs {printed - exact:.2f} steps, and the relaxation "
+        f"itself {exact - sovi:.2f}."
+    )
+
+
+def gap_in_time(table4: Item) -> str:
+    entries = published_rows(TABLE4)
+    papers = {
+        name: [float(row["mean"]) for row in entries if row["algorithm"] == name] for name in NEWTON
+    }
+    ours = {name: list(table4.published("mean", name).values()) for name in NEWTON}
+    with np.errstate(all="ignore"):  # a spreadsheet may have rounded a time to 0
+        there, here = (np.divide(times["gsovi"], times["sovi"]) for times in (papers, ours))
+    verdict = "reproduces" if np.allclose(here, there, rtol=SAME_RATIO) else "does not reproduce"
+    return (
+        f"The gap between SOVI and G-SOVI {verdict}. In the paper, G-SOVI's step takes "
+        f"{there.min():.1f} to {there.max():.1f} times as long as SOVI's, and here "
+        f"{here.min():.2f} to {here.max():.2f} times. The two do the same arithmetic, and the "
+        "paper draws no conclusion from the gap."
+    )
+
+
+def race_at_scaled_times(table5: Item) -> str:
+    errors = table5.column("error", "_scaled")
+    won = 0
+    scores = []
+    for setting in table5.published("mean", "vi"):
+        vi = errors[setting, "vi"]
+        newton = max(errors[setting, name] for name in NEWTON)
+        won += newton < vi
+        scores.append(f"{newton:.2f} against {vi:.2f}")
+    return (
+        "We gave each method the time that value iteration takes on this machine for the table's "
+        "sweeps. The paper claims that both Newton methods have less error in equal time, and "
+        f"they do in {won} of {len(scores)} rows. Row by row, the larger of their two errors and "
+        f"value iteration's are: {'; '.join(scores)}. A faster machine fits more sweeps into the "
+        "paper's own seconds, and value iteration can then win."
+    )
+
+
+# By the item that each is about: its heading, and its function.
+REMARKS = {
+    TABLE2: ("Counted in steps", steps_to_converge),
+    TABLE4: ("Compared as ratios", gap_in_time),
+    TABLE5: ("A race at times scaled to this machine", race_at_scaled_times),
+}
+
+
+def remarks(items: Mapping[str, Item]) -> dict[str, tuple[str, str]]:
+    """The heading and the text of each remark, by its item. `items` are those that reproduce."""
+    made = {}
+    for name, (heading, remark) in REMARKS.items():
+        if name not in items:
+            continue
+        item = items[name]
+        try:
+            text = f"Not judged: {NOISY}." if item.noisy else remark(item)
+        except NotStored:
+            text = f"This folder lacks these results. To make them, run {name} again."
+        made[name] = (heading, text)
+    return made
