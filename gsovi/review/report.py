@@ -1,18 +1,25 @@
 """The scorecard as one page of HTML, which needs no network and no other file."""
 
 import base64
+import io
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
+from PIL import Image
 
 from gsovi.paper import published
-from gsovi.paper.files import write_file
-from gsovi.review.scorecard import Scorecard
+from gsovi.paper.files import CAPTION, write_file
+from gsovi.review.scorecard import MATRIX_ROW, Scorecard
 
 # What a run records about itself, in the order shown.
 FACTS = ("date", "gsovi", "commit", "Python", "libraries", "BLAS", "machine", "seconds")
-PNG_START = b"\x89PNG"
 PNG_END = b"IEND\xaeB`\x82"
+
+
+class Picture(NamedTuple):
+    base64: str
+    caption: str  # empty in a figure from release 1.0 or 1.1
 
 
 def write_report(scorecard: Scorecard, path: Path) -> None:
@@ -21,20 +28,25 @@ def write_report(scorecard: Scorecard, path: Path) -> None:
     folder = scorecard.folder
     page = templates.get_template("report.html.jinja").render(
         card=scorecard,
-        figures={name: _picture(folder / f"figures/{name}.png") for name in scorecard.present},
+        picture=lambda name: _picture(folder / f"figures/{name}.png"),
         failed=sorted(file.name for file in folder.glob("notebooks/*.failed.ipynb")),
-        sources=published.published_rows("sources"),
         made={fact: _titles_by_value(scorecard, fact) for fact in FACTS},
-        labels=published.LABELS,
+        published=published,
+        matrix_row=MATRIX_ROW,
     )
     write_file(path, page.encode(errors="replace"))
 
 
-def _picture(path: Path) -> str:
-    """A whole PNG file in base64, or else nothing."""
+def _picture(path: Path) -> Picture | None:
+    """The PNG file at `path`, if it is whole."""
     content = path.read_bytes() if path.is_file() else b""
-    whole = content.startswith(PNG_START) and content.endswith(PNG_END)
-    return base64.b64encode(content).decode() if whole else ""
+    if not content.endswith(PNG_END):
+        return None
+    try:
+        fields = Image.open(io.BytesIO(content), formats=["PNG"]).info
+    except (OSError, ValueError, Image.DecompressionBombError):
+        return None
+    return Picture(base64=base64.b64encode(content).decode(), caption=fields.get(CAPTION, ""))
 
 
 def _titles_by_value(scorecard: Scorecard, fact: str) -> dict[str, list[str]]:

@@ -1,0 +1,174 @@
+"""The report: what a reviewer learns from that one file."""
+
+import html
+import json
+import re
+import shutil
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from helpers import N_ENTRIES, ROOT
+
+from gsovi.paper import plots
+from gsovi.paper.output import Output
+from gsovi.paper.published import TITLES
+from gsovi.review.claims import CLAIMS
+
+ALL_AGREE = f"{N_ENTRIES} of {N_ENTRIES} error entries agree"
+N_FIGURES = len(TITLES) + 1  # and that of the two matrices
+
+
+@pytest.fixture
+def page(tmp_path, results, verify):
+    def run(status=0):
+        found, text = verify("--report", tmp_path / "mine.html")
+        assert found == status and str(tmp_path / "mine.html") in text
+        return (tmp_path / "mine.html").read_text(encoding="utf-8")
+
+    return run
+
+
+def words(markup):
+    return " ".join(html.unescape(re.sub(r"<.*?>", " ", markup, flags=re.S)).split())
+
+
+def section(page, name):
+    """The markup under the main heading with this id."""
+    return page.partition(f'<h2 id="{name}">')[2].partition("<h2")[0]
+
+
+def rows_of(page, title):
+    """The words in each cell of the table under this heading."""
+    table = page.partition(f"<h3>{title}:")[2].partition("</table>")[0]
+    rows = re.findall(r"<tr>(.*?)</tr>", table, re.S)
+    return [list(map(words, re.findall(r"<t[hd].*?</t[hd]>", row, re.S))) for row in rows]
+
+
+def test_it_stands_alone(tmp_path, page):
+    shutil.copytree(ROOT / "figures", tmp_path / "figures")
+    found = page()
+    assert found.index(ALL_AGREE) < found.index("0.1093 ± 0.0818") < found.index("<img")
+    assert re.findall(r'src="(.{14})', found) == ["data:image/png"] * N_FIGURES
+    assert str(tmp_path) not in found and "not recorded" not in found
+    assert "make reproduce" in section(found, "rerun")
+    assert re.findall(r'href="([^#].*?)"', found) == [
+        "https://doi.org/10.1109/TAC.2021.3112851",
+        "https://arxiv.org/abs/1905.03927",
+    ]
+    assert all(f'id="{name}"' in found for name in re.findall(r'href="#(.*?)"', found))
+
+
+class TestTheAbstract:
+    def test_it_has_this_folders_numbers(self, results, page):
+        abstract = words(section(page(), "abstract"))
+        assert ALL_AGREE in abstract and "21 of 38" in abstract and "12 of 100" in abstract
+
+        audit = pd.read_csv(results / "audit_jacobian.csv")
+        audit.printed_unconverged += 7
+        audit.to_csv(results / "audit_jacobian.csv", index=False)
+        (results / "table5_equal_time.csv").unlink()
+        abstract = words(section(page(), "abstract"))
+        assert "29 of 29 error" in abstract and "12 of 29" in abstract and "19 of 100" in abstract
+
+    def test_it_does_not_hide_a_disagreement(self, results, page):
+        limits = pd.read_csv(results / "table2_relaxation_w_star.csv")
+        limits.assign(w_star=7.5).to_csv(results / "table2_relaxation_w_star.csv", index=False)
+        assert "1 does not hold" in words(section(page(status=1), "abstract"))
+
+
+class TestTheMatrix:
+    def test_its_section_has_the_audits_rows(self, page):
+        text = words(section(page(), "matrix"))
+        assert " 20 12 2 0.48 0 5 " in text and " 5 100 100 3.32 0 4 " in text
+        assert "0.1093 ± 0.0818 with it, and 0.0947 ± 0.0306 with the derivative" in text
+
+    @pytest.mark.parametrize(
+        ("file", "content"),
+        [("csv", None), ("csv", "setting\n"), ("json", "{}"), ("json", "other")],
+        ids=["not run", "damaged", "no parameters", "other parameters"],
+    )
+    def test_without_its_results_the_notebook_is_named(self, results, page, file, content):
+        path = results / f"audit_jacobian.{file}"
+        if content is None:
+            path.unlink()
+        elif content == "other":
+            path.write_text(json.dumps(json.loads(path.read_text()) | {"discount": 0.5}))
+        else:
+            path.write_text(content)
+        found = page()
+        assert "gsovi reproduce audit_jacobian" in section(found, "matrix")
+        assert "unconverged" not in found and ALL_AGREE in found
+
+    def test_columns_that_older_releases_lack_are_left_out(self, results, page):
+        path = results / "audit_jacobian.csv"
+        pd.read_csv(path).drop(columns=["printed_rate", "exact_miss"]).to_csv(path, index=False)
+        text = words(section(page(), "matrix"))
+        assert " 20 12 2 — 0 5 " in text and "finite differences" not in text
+
+
+class TestTheTablesHaveThePapersLayout:
+    def test_table_1_has_one_entry_for_value_iteration(self, page):
+        header, first, second, *_ = rows_of(page(), "Table I")
+        assert header == ["setting", "value iteration", "SOVI", "G-SOVI"]
+        assert [cell.split()[0] for cell in first[1:]] == ["0.1009", "0.1205", "0.1093"]
+        assert second[0] == "N = 25" and len(second) == 3
+        assert second[2].startswith("0.0648 ± 0.0217 0.0647") and second[2].endswith(" agrees")
+
+    def test_table_5_has_its_seconds(self, page):
+        _header, *rows = rows_of(page(), "Table V")
+        assert [row[:2] for row in rows] == [
+            ["10 states, 5 actions", "0.01"],
+            ["20 states, 5 actions", "0.02"],
+            ["30 states, 5 actions", "0.03"],
+        ]
+
+
+def test_each_claim_stands_once_with_its_place(page):
+    text = words(section(page(), "claims"))
+    for claim in CLAIMS:
+        assert text.count(f"{claim.text}. Section VI, {claim.place}. ") == 1
+
+
+class TestFigures:
+    @pytest.mark.parametrize("part", [slice(None, -1), slice(1, None)])
+    def test_one_that_is_not_whole_is_left_out(self, tmp_path, page, part):
+        figure = shutil.copytree(ROOT / "figures", tmp_path / "figures") / "table1_smoothing.png"
+        figure.write_bytes(figure.read_bytes()[part])
+        found = page()
+        assert found.count("<img") == N_FIGURES - 1
+        assert "no whole figures/table1_smoothing.png" in found
+
+    @pytest.mark.parametrize(
+        ("caption", "shown"),
+        [
+            ("<b>γ</b> {{ 7*7 }}", "&lt;b&gt;γ&lt;/b&gt; {{ 7*7 }}"),
+            ("", "Error against the smoothing N."),  # as in releases 1.0 and 1.1
+        ],
+    )
+    def test_its_own_caption_is_shown_as_text(self, tmp_path, page, caption, shown):
+        figure, _ = plots.stack()
+        output = Output("table1_smoothing", SimpleNamespace(output_dir=tmp_path))
+        output.figure(figure, caption=caption)
+        assert f"Table I, from this run.</b> {shown}</figcaption>" in page()
+
+
+def test_it_repeats_what_the_run_recorded_as_text(results, page):
+    path = results / "../provenance/table1_smoothing.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"machine": "<script>{{ 7*7 }}"}))
+    assert "&lt;script&gt;{{ 7*7 }}" in page() and "<script" not in page()
+
+
+def test_an_older_folder_has_nothing_recorded(tmp_path, page):
+    shutil.rmtree(tmp_path / "data/provenance")
+    assert page().count("not recorded") == 8
+
+
+def test_it_lists_what_failed_is_damaged_or_was_not_run(tmp_path, results, page):
+    (tmp_path / "notebooks").mkdir()
+    (tmp_path / "notebooks/audit_seeds.failed.ipynb").touch()
+    (results / "table1_smoothing.csv").unlink()
+    (results / "table2_relaxation.csv").write_text("")
+    found = page(status=2)
+    assert "Table I: not run" in found and "audit_seeds failed" in found
+    assert "table2_relaxation.csv: it is empty" in found and str(tmp_path) not in found
