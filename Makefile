@@ -20,8 +20,10 @@ quick: .venv/with-test  ## ruff, mypy and the tests that are not marked `slow`
 	$(LINT)
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 tests -m "not slow"
 
-# The benchmark's peers have no wheels for some platforms. Its test is then skipped, except in CI.
+# Playwright and the benchmark's peers have no wheels for some platforms, and a machine may have no
+# Chromium. The tests that need them are then skipped, except in CI.
 test: .venv/with-test .venv/with-dask .venv/with-book  ## ruff, mypy, pytest, nbval and the book
+	-$(MAKE) --no-print-directory .venv/with-browser
 	-$(MAKE) --no-print-directory .venv/with-benchmark
 	$(LINT)
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist loadscope \
@@ -31,7 +33,8 @@ test: .venv/with-test .venv/with-dask .venv/with-book  ## ruff, mypy, pytest, nb
 test-lowest: .venv-lowest/ready
 	.venv-lowest/bin/gsovi reproduce --out output/lowest
 	$(ONE_THREAD) .venv-lowest/bin/python -m pytest -q -n 2 --dist loadscope tests \
-		--ignore tests/test_install.py --ignore tests/test_book.py -k "not TestBenchmark"
+		--ignore tests/test_install.py --ignore tests/test_book.py --ignore tests/test_explore.py \
+		-k "not TestBenchmark"
 
 book: .venv/with-book  ## Build the stored notebooks and the docs into output/book/index.html
 	$(BIN)/python docs/book/build.py output/book

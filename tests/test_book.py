@@ -1,11 +1,10 @@
-"""The book builds without a warning, and reads with no network."""
+"""The book builds without a warning, and reads on a phone with no network."""
 
 import re
 import runpy
-import subprocess
-import sys
 from urllib.parse import unquote, urlsplit
 
+import nbformat
 import pytest
 from helpers import ROOT
 
@@ -14,22 +13,42 @@ from gsovi.paper.notebooks import ERRORS, RECORDS, Record
 
 pytestmark = pytest.mark.slow
 
+NOTEBOOKS = [record.name for record in RECORDS]
+PAGES = [
+    *("index", "explore", "report", "search", "CONTRIBUTING"),
+    *(f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md"))),
+    *(f"notebooks/{name}" for name in NOTEBOOKS),
+]
+
+# The formulas that MathJax could not typeset, or that reach beyond their place.
+BAD_FORMULAS = """async () => {
+    await window.MathJax?.startup?.promise;
+    document.querySelectorAll("details").forEach((fold) => (fold.open = true));
+    document.body.getBoundingClientRect();  // lays out the open folds, which asks for their fonts
+    await document.fonts.ready;
+    const isBad = (formula) =>
+        !formula.querySelector("mjx-container") ||
+        formula.querySelector("mjx-merror") ||
+        formula.scrollWidth > formula.clientWidth ||
+        formula.getBoundingClientRect().right >
+            formula.closest("article").getBoundingClientRect().right + 1;
+    const source = (formula) =>
+        MathJax.startup.document.getMathItemsWithin(formula)[0]?.math ?? formula.textContent;
+    return [...document.querySelectorAll("article .math")].filter(isBad).map(source);
+}"""
+
 
 @pytest.fixture(scope="module")
-def pages(tmp_path_factory):
+def pages(book):
     from bs4 import BeautifulSoup  # from an extra that `make quick` does not install
 
-    book = tmp_path_factory.mktemp("book")
-    command = [sys.executable, ROOT / "docs/book/build.py", book]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
     paths = (path for path in book.rglob("*.html") if "_static" not in path.parts)
     return {path: BeautifulSoup(path.read_bytes(), "html.parser") for path in paths}
 
 
 def test_it_has_every_notebook_and_page(pages):
     wanted = [*(notebook.name for notebook in CATALOG), *(p.stem for p in ROOT.glob("docs/*.md"))]
-    assert {"index", "search", "report", *wanted} <= {path.stem for path in pages}
+    assert {"index", "explore", "search", "report", *wanted} <= {path.stem for path in pages}
 
 
 def test_the_books_contents_take_in_a_new_record():
@@ -68,3 +87,99 @@ def test_no_formula_or_table_is_left_raw(pages):
         texts = (text for p in page.select("article p") for text in p.find_all(string=True))
         prose = " ".join(text for text in texts if not text.find_parent("code"))
         assert not re.search(r"\$|\| ---|\*\*", prose), path.name
+
+
+def test_every_figure_has_a_caption(pages):
+    bare = []
+    for path, page in pages.items():
+        for image in page.select("img"):
+            figure = image.find_parent("figure")
+            if not (figure and figure.figcaption and figure.figcaption.text.strip()):
+                bare.append(f"{path.stem}: {image['alt']}")
+    assert bare == []
+
+
+def test_a_caption_stays_text_and_other_outputs_keep_their_order():
+    adapt_cell = runpy.run_path(str(ROOT / "docs/book/build.py"))["adapt_cell"]
+    from markdown_it import MarkdownIt
+
+    new_output = nbformat.v4.new_output
+    shown = {"image/png": {"alt": "A curve", "width": 550}}
+    outputs = [
+        new_output("stream", text="before"),
+        new_output("display_data", {"image/png": ""}, metadata=shown),
+        new_output("display_data", {"text/plain": "**Figure.** *w* <b> [1](2)"}),
+        new_output("stream", text="after"),
+    ]
+    first, figure, last = adapt_cell(nbformat.v4.new_code_cell("draw()", outputs=outputs))
+    assert [output.text for output in first.outputs + last.outputs] == ["before", "after"]
+    caption = MarkdownIt().renderInline(figure.metadata.mystnb.figure.caption)
+    assert caption == "<strong>Figure.</strong> *w* &lt;b&gt; [1](2)"
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_page_offers_its_notebook_and_folds_what_it_should(book, pages, name):
+    path = book / f"notebooks/{name}.html"
+    page = pages[path]
+    committed = ROOT / f"notebooks/{name}.ipynb"
+    (link,) = page.select("a.download")
+    assert (path.parent / link["href"]).read_bytes() == committed.read_bytes()
+
+    cells = nbformat.read(committed, 4).cells
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    figures = 0
+    for cell, shown in zip(code, page.select(".cell_input"), strict=True):
+        tags = set(cell.metadata.get("tags", []))
+        draws = any("image/png" in output.get("data", {}) for output in cell.outputs)
+        statements = [line for line in cell.source.splitlines() if line and line[0] != "#"]
+        imports = statements[0].split()[0] in ("import", "from")
+        folded = draws or imports or bool(tags & {"hide-input", "hide-cell"})
+        assert shown.pre.text.strip() == cell.source.strip()
+        assert bool(shown.find_parent("details", class_="hide")) == folded, cell.source
+        assert bool(shown.find_parent("details", class_="solution")) == ("solution" in tags)
+        figures += draws and "hide-cell" not in tags
+    in_view = [img for img in page.select("article img") if not img.find_parent(class_="hide")]
+    assert len(in_view) == figures
+
+
+def test_the_derivation_has_its_solutions_in_folds_and_its_algorithm_in_a_box(book, pages):
+    page = pages[book / "notebooks/derivation.html"]
+    solutions = page.select("details.solution")
+    assert solutions and all(fold.summary.text.strip() == "Solution" for fold in solutions)
+    assert all(fold.select(".sd-summary-content p") for fold in solutions)
+    assert "Algorithm 1" in page.select_one(".algorithm blockquote strong").text
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_fits_a_phone(book, phone, name):
+    phone.goto((book / f"{name}.html").as_uri())
+    assert phone.locator("details[open]").count() == 0
+    blocks = phone.locator(".cell_input > div, .highlight-python, .highlight-sh")
+    assert blocks.locator("button.copybtn").count() == blocks.count()
+    assert phone.evaluate(BAD_FORMULAS) == []
+    assert phone.evaluate("document.documentElement.scrollWidth") <= phone.viewport_size["width"]
+
+
+@pytest.mark.parametrize("kind", ["hide", "solution"])
+def test_a_tap_opens_a_fold(book, phone, kind):
+    phone.goto((book / "notebooks/derivation.html").as_uri())
+    fold = phone.locator(f"section > .cell > details.{kind}, section > details.{kind}").first
+    content = fold.locator("> div").first
+    assert not content.is_visible()
+    fold.locator("> summary").tap()
+    content.wait_for(state="visible")
+
+
+def test_code_is_legible_and_can_be_copied_and_downloaded(book, phone):
+    phone.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    phone.goto((book / "notebooks/tutorial.html").as_uri())
+    cell = phone.locator(".cell_input:visible").last
+    code = cell.locator("pre")
+    assert code.evaluate("code => parseFloat(getComputedStyle(code).fontSize)") >= 13
+    cell.locator("button.copybtn").tap()
+    copied = phone.evaluate("navigator.clipboard.readText()")
+    assert copied.splitlines() == code.text_content().splitlines()
+
+    with phone.expect_download() as download:
+        phone.get_by_role("link", name="Download this page as a notebook").tap()
+    assert download.value.suggested_filename == "tutorial.ipynb"

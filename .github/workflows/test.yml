@@ -1,4 +1,5 @@
 # Not yet run on GitHub. Its commands have been run on Linux, and never on macOS or Windows.
+# GitHub sets CI, so the book's tests need a browser. They use the runner's own Chromium or Chrome.
 name: test
 
 on: [push, pull_request]
@@ -32,7 +33,7 @@ jobs:
         env:
           OPENBLAS_NUM_THREADS: "1"
         run: |
-          pip install -c constraints.txt -e ".[gymnasium,book,test,dask,benchmark]"
+          pip install -c constraints.txt -e ".[gymnasium,book,browser,test,dask,benchmark]"
           python -c "import matplotlib.font_manager"
           pytest -q -n 2 --dist loadscope --nbval --nbval-current-env tests notebooks \
             --ignore notebooks/benchmark.ipynb
