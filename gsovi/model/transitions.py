@@ -36,5 +36,9 @@ def transition_matrix(model: StoredModel, unavailable: Unavailable | None, actio
 def _in_rows(states: Index, matrix: Matrix) -> Matrix:
     """The S × S matrix that has this one's rows at these states, and zeros elsewhere."""
     n_rows, S = matrix.shape
+    if isinstance(matrix, np.ndarray):  # a sparse product would triple the time of a small step
+        placed = np.zeros((S, S))
+        placed[states] = matrix
+        return placed
     placing = Sparse((np.ones(n_rows), (states, np.arange(n_rows))), (S, n_rows))
     return combine_rows(placing, matrix)
