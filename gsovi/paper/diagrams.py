@@ -6,14 +6,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from gsovi.model.arrays import Array
-from gsovi.paper.plots import INK, panels
+from gsovi.paper.plots import INK, stack
 
 RADIUS = 0.29  # room for two lines of text, and for an arrow between neighbours
 
 
 def draw_mdp(P: Array, r: Array, states: list[str], actions: list[str]) -> Figure:
-    """A panel for each action, with the states in a row. P is (S, A, S)."""
-    figure, _ = panels(len(actions), height=2.7)
+    """A panel for each action, one above another, with the states in a row. P is (S, A, S)."""
+    figure, _ = stack(len(actions), height=5.2)
     for a, ax in enumerate(figure.axes):
         for i, name in enumerate(states):
             ax.add_patch(Circle((i, 0), RADIUS, facecolor="0.94", edgecolor=INK))
