@@ -14,8 +14,10 @@ from helpers import ROOT, shown, stored, unpack_release
 
 import gsovi
 from gsovi import examples
+from gsovi.paper.notebooks import record_of
 from gsovi.paper.prose import listing
 from gsovi.paper.published import ERROR_TABLES, LABELS, TITLES, published_settings
+from gsovi.review.scorecard import Scorecard
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 FILL_IN = runpy.run_path(str(ROOT / "docs/fill_in.py"))
@@ -116,8 +118,17 @@ def finding(phrases):
 
 @finding
 def the_count_of_entries():
-    entries = pd.concat(read(table) for table in ERROR_TABLES).query("protocol == 'published'")
-    return [f"All {len(entries)} error"]
+    entries = {table: read(table).query("protocol == 'published'") for table in ERROR_TABLES}
+    total = sum(map(len, entries.values()))
+    inferred = sum(len(rows) for table, rows in entries.items() if record_of(table).inferred)
+    assert f"For {inferred} entries we had to infer" in text_of(ROOT / "README.md")
+    return [f"All {total} error", f"though {inferred} of them rest"]
+
+
+@finding
+def the_count_of_claims():
+    verdicts = [found.verdict for found in Scorecard(ROOT).findings]
+    return [f"examine {len(verdicts)} claims", f"prose, and {verdicts.count('holds')} hold"]
 
 
 @finding
@@ -138,25 +149,24 @@ def the_reference_adds_to_the_error():
 @finding
 def relaxation_saves_no_steps():
     steps = read("table2_relaxation_steps").set_index(["jacobian", "setting"]).steps
-    sovi = steps["exact", "w=1"]
-    fewer = steps[steps < sovi]
-    assert len(fewer) == 1
     return [
-        f"SOVI takes {sovi:.2f} steps",
-        f"G-SOVI takes {steps['printed', 'w=w*']:.2f} with",
-        f"and {steps['exact', 'w=w*']:.2f} with the exact",
-        f"The only saving is {sovi - fewer.item():.2f} of a step",
+        f"SOVI takes {steps['exact', 'w=1']:.2f} steps",
+        f"G-SOVI takes {steps['exact', 'w=w*']:.2f} with the exact",
+        f"printed one it takes {steps['printed', 'w=w*']:.2f},",
     ]
 
 
 @finding
 def the_printed_jacobian_may_not_converge():
-    audit = read("audit_jacobian")
-    return [
-        f"residual of 1e-12 within {audit.exact_steps.max()} steps",
-        f"{listing(audit.printed_unconverged)} of the 100 runs",
-        f"repels on {listing(audit.printed_repels.head(3))} of",
+    audit = read("audit_jacobian").set_index("setting")
+    readme = " ".join(text_of(ROOT / "README.md").split())
+    assert f"N = 20, it leaves {audit.printed_unconverged['N=20']} of 100 runs" in readme
+    assert f"every run converge within {audit.exact_steps.max()} steps" in readme
+    rows = [
+        f"| {row.Index.removeprefix('N=')} | {row.printed_unconverged} | {row.printed_repels} |"
+        for row in audit.itertuples()
     ]
+    return [f"residual of 1e-12 within {audit.exact_steps.max()} steps", *rows]
 
 
 @finding
@@ -188,7 +198,7 @@ def relaxation_is_a_change_of_N():
     sharper = audit.error["SOVI at w·N"]
     return [
         f"{sovi:.4f} for SOVI at N, {relaxed:.4f} for G-SOVI and {sharper:.4f} for",
-        *(f"each in {steps:.1f} steps" for steps in audit.steps),
+        *(f"converges in {steps:.1f} steps" for steps in audit.steps),
     ]
 
 
@@ -203,8 +213,10 @@ def value_iteration_is_off_by_a_constant():
     audit = read("audit_baseline")
     optimal = audit.groupby("algorithm").optimal.sum()
     error = audit.query("algorithm == 'macqueen'").set_index("setting").error
+    loss = audit.query("algorithm == 'gsovi'").loss.max()
     return [
         f"optimal on {optimal.vi} of the 40 MDPs, against {optimal.gsovi} for",
+        f"loses at most {loss:.0e} on average",
         f"{error['states=30']:.0e} with 30 states and {error['states=100']:.0e} with 100",
     ]
 
@@ -216,20 +228,21 @@ def newtons_method_wins_on_a_slow_queue():
     from_a_tie = queue.updates
     return [
         f"needs {from_rewards.macqueen:,} updates",
-        f"each do in {from_rewards.gsovi},",
-        f"each do in {from_rewards.pi},",
+        f"at a million, needs {from_rewards.gsovi},",
+        f"policy iteration needs {from_rewards.pi}.",
         f"they take {from_a_tie.gsovi} and {from_a_tie.pi}.",
     ]
 
 
 @finding
-def most_comparisons_hold_on_fresh_mdps():
-    comparisons = read("audit_seeds")
+def the_papers_comparisons_hold_on_fresh_mdps():
+    comparisons = read("audit_seeds").query("claimed == 1")
     made = comparisons.protocol.value_counts()
     held = comparisons.query("verdict == 'holds'").protocol.value_counts()
     return [
-        f"Of {made.published} paired comparisons, {held.published} hold",
-        f"{held.corrected} under the corrected",
+        f"repeated {made.published} comparisons",
+        f"published protocol, {held.published} hold",
+        f"corrected one, {held.corrected} hold",
     ]
 
 
@@ -252,11 +265,24 @@ def a_lead_in_table_5_comes_from_the_start():
 
 
 @finding
-def newtons_method_leads_early_in_a_race():
-    early = read("table5_equal_time_race").query("0.001 <= deadline <= 0.002")
-    error = early.groupby("algorithm").error.mean()
-    verb = "lead" if error.sovi < error.vi else "trail"
-    return [f"the Newton methods {verb} for the first few"]
+def newtons_method_wins_at_scaled_times():
+    assert not read("table5_equal_time_load").noisy.any()
+    error = read("table5_equal_time_scaled").set_index(["setting", "algorithm"]).error.unstack()
+    ahead = (error.sovi < error.vi) & (error.gsovi < error.vi)
+    return [f"less error in {ahead.sum()} of the {len(ahead)} rows"]
+
+
+@finding
+def table_4s_gap_does_not_reproduce():
+    def ratios(table):
+        seconds = table.set_index(["algorithm", "setting"])["mean"]
+        return seconds["gsovi"] / seconds["sovi"]
+
+    assert not read("table4_step_time_load").noisy.any()
+    papers = ratios(pd.read_csv(ROOT / "data/published/table4_step_time.csv"))
+    ours = ratios(read("table4_step_time").query("protocol == 'published'"))
+    assert ours.between(0.9, 1.1).all()
+    return [f"takes {papers.min():.1f} to {papers.max():.1f} times as long"]
 
 
 @finding
