@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from gsovi.paper import plots
 from gsovi.paper.output import Output
 
 
@@ -30,3 +31,14 @@ def test_the_stored_seconds_count_from_the_notebooks_start(tmp_path, monkeypatch
     output.results(pd.DataFrame([1]))
     provenance = json.loads((tmp_path / "data/provenance/mine.json").read_text())
     assert provenance["seconds"] == "2.5"
+
+
+@pytest.mark.parametrize("lowest", [0.1, 1e-3, 1e-16])
+def test_a_logarithmic_axis_has_ticks_however_long_it_is(lowest):
+    figure, ax = plots.stack()
+    ax.semilogy([lowest, 20])
+    plots.plain_ticks(ax.yaxis)
+    figure.draw_without_rendering()
+    shown = [tick for tick in ax.get_yticklabels() if lowest <= tick.get_position()[1] <= 20]
+    assert 3 <= len(shown) <= 15
+    assert not any("times" in tick.get_text() for tick in shown)
