@@ -98,7 +98,7 @@ class TestTheMatrix:
             path.write_text(content)
         found = page()
         assert "gsovi reproduce audit_jacobian" in section(found, "matrix")
-        assert "unconverged" not in found and ALL_AGREE in found
+        assert "of 100 runs" not in found and ALL_AGREE in found
 
     def test_columns_that_older_releases_lack_are_left_out(self, results, page):
         path = results / "audit_jacobian.csv"
@@ -143,7 +143,7 @@ class TestFigures:
         ("caption", "shown"),
         [
             ("<b>γ</b> {{ 7*7 }}", "&lt;b&gt;γ&lt;/b&gt; {{ 7*7 }}"),
-            ("", "Error against the smoothing N."),  # as in releases 1.0 and 1.1
+            ("", "Error against the sharpness N."),  # as in releases 1.0 and 1.1
         ],
     )
     def test_its_own_caption_is_shown_as_text(self, tmp_path, page, caption, shown):

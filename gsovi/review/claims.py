@@ -167,7 +167,7 @@ CLAIMS = [
         check=w_star_exceeds_one,
         needs=(TABLE2,),
         place="paragraph 1",
-        evidence="The smallest w* is {least:.4f}.",
+        evidence="It is said of all the MDPs. Among these tables', the smallest w* is {least:.4f}.",
     ),
     Claim(
         text="Table I: at N = 25, 30 and 35, both beat value iteration",
@@ -183,6 +183,8 @@ CLAIMS = [
         place="paragraph 2",
         evidence="The closest case is {name}, with {closest.value:.4f} against "
         "{closest.against:.4f} for the better of the other two.",
+        note="The paper's sentence on the least error names no N. We take the range from the "
+        "sentence before it. At N = 20, value iteration has the least.",
     ),
     Claim(
         text="Table I: G-SOVI's error falls as N grows",
@@ -206,9 +208,10 @@ CLAIMS = [
         place="paragraph 3",
         evidence="After 50 iterations its error is from {least:.6f} to {greatest:.6f}, against "
         "SOVI's {first.against:.6f}.",
-        note="“Faster” has two readings: less error after the same number of iterations, or fewer "
-        "steps to converge. The paper concludes from Table II's errors that G-SOVI is at least "
-        "as fast as SOVI, so we judge that by the errors, and report the steps apart.",
+        note="The paper recalls that G-SOVI is faster, and concludes from Table II's errors that "
+        "it is at least as fast. That has two readings: less error after the same iterations, or "
+        "fewer steps to converge. We judge by the errors, as the paper does, and give the steps "
+        "under Table II.",
     ),
     Claim(
         text="Table II: the error falls as w grows, given enough iterations",
@@ -233,7 +236,7 @@ CLAIMS = [
         "{name}, with {closest.against:.3f}.",
     ),
     Claim(
-        text="Figure 1: both level off (within 1% from update 10)",
+        text="Figure 1: both level off (from update 10 on, within 1% of the final error)",
         check=newton_levels_off,
         needs=(FIGURE1,),
         place="paragraph 4",
@@ -271,6 +274,7 @@ CLAIMS = [
         place="paragraph 6",
         evidence="They need {least} to {greatest} updates, and value iteration {first.against} "
         "to {last.against}.",
+        note="The paper claims fewer iterations in general, and we test that on Figure 1's MDP.",
     ),
     Claim(
         text="Table V: at the paper's iteration counts for equal time, both beat value iteration",
@@ -278,6 +282,8 @@ CLAIMS = [
         needs=(TABLE5,),
         place="paragraph 6",
         evidence=AGAINST_VI,
+        note="The paper says that it chose Table V's settings to show such a case. It gives the "
+        "iteration counts of the first row, and we inferred the others.",
     ),
     Claim(
         text="Table V: w = 1.00001 is at most w*",

@@ -18,10 +18,10 @@ def steps_to_converge(table2: Item) -> str:
     exact = steps["exact", "w=w*"]
     printed = steps["printed", "w=w*"]
     return (
-        f"To reach a residual of 1e-6, SOVI takes {sovi:.2f} steps on average. G-SOVI at w* takes "
-        f"{exact:.2f} with the derivative, and {printed:.2f} with the matrix that Algorithm 1 "
-        f"prints. So the printed matrix costs {printed - exact:.2f} steps, and the relaxation "
-        f"itself {exact - sovi:.2f}."
+        f"To reach a residual of 1e-6 at N = {table2.settings['N']}, SOVI takes {sovi:.2f} steps "
+        f"on average. G-SOVI at w* takes {exact:.2f} with the derivative, and {printed:.2f} with "
+        f"the matrix that Algorithm 1 prints. So the printed matrix costs {printed - exact:.2f} "
+        f"steps, and the relaxation itself {exact - sovi:.2f}."
     )
 
 
@@ -35,7 +35,7 @@ def gap_in_time(table4: Item) -> str:
         there, here = (np.divide(times["gsovi"], times["sovi"]) for times in (papers, ours))
     verdict = "reproduces" if np.allclose(here, there, rtol=SAME_RATIO) else "does not reproduce"
     return (
-        f"The gap between SOVI and G-SOVI {verdict}. In the paper, G-SOVI's step takes "
+        f"The gap in time between SOVI and G-SOVI {verdict}. In the paper, G-SOVI's step takes "
         f"{there.min():.1f} to {there.max():.1f} times as long as SOVI's, and here "
         f"{here.min():.2f} to {here.max():.2f} times. The two do the same arithmetic, and the "
         "paper draws no conclusion from the gap."
@@ -54,9 +54,10 @@ def race_at_scaled_times(table5: Item) -> str:
     return (
         "We gave each method the time that value iteration takes on this machine for the table's "
         "sweeps. The paper claims that both Newton methods have less error in equal time, and "
-        f"they do in {won} of {len(scores)} rows. Row by row, the larger of their two errors and "
-        f"value iteration's are: {'; '.join(scores)}. A faster machine fits more sweeps into the "
-        "paper's own seconds, and value iteration can then win."
+        f"they do in {won} of {len(scores)} rows. Here is the worse of the two against value "
+        f"iteration, row by row: {'; '.join(scores)}. (The race counts every update, where the "
+        "table stops one short.) A faster machine fits more sweeps into the paper's own seconds, "
+        "and value iteration can then win."
     )
 
 

@@ -52,7 +52,9 @@ def _picture(path: Path) -> Picture | None:
 def _titles_by_value(scorecard: Scorecard, fact: str) -> dict[str, list[str]]:
     """The items that share each value of a fact, such as each date."""
     titles: dict[str, list[str]] = {}
-    for item in scorecard.present.values():
+    for item in (*scorecard.present.values(), scorecard.matrix):
+        if item.absent:
+            continue
         value = str(item.provenance.get(fact, "not recorded"))
-        titles.setdefault(value, []).append(item.record.title)
+        titles.setdefault(value, []).append(item.record.title or item.record.name)
     return titles

@@ -17,8 +17,8 @@ DISAGREES = "DISAGREES"
 TIMED = "timed here"
 CLAIMS_HEADING = "Claims in Section VI"
 MATRIX_HEADING = "Algorithm 1's matrix"
-SAVED = "they are from the authors' repository, and we infer that they are this figure's"
-MATRIX_ROW = "N=20"  # of the audit's rows, the smallest N that the paper itself uses
+SAVED = "the authors' repository has them, and we infer that they belong to this figure"
+MATRIX_ROW = "N=20"  # of the audit's rows, the smallest N in the paper's Table I
 MORE_DIGITS = 2  # of ours than the paper prints, so that a reader sees how it was rounded
 GAP = "   "  # between columns
 INDENT = " " * 17  # of the lines below a claim
@@ -160,9 +160,9 @@ class Scorecard:
         row = self.matrix.row(MATRIX_ROW)
         return [
             "it is not the derivative that the theorems are about",
-            f"at {published.in_words(MATRIX_ROW)} it leaves {row['printed_unconverged']:.0f} of "
-            f"{self.matrix.settings['n_mdps']} runs unconverged, and the derivative leaves "
-            f"{row['exact_unconverged']:.0f}",
+            f"at {published.in_words(MATRIX_ROW)}, the paper's iterations leave "
+            f"{row['printed_unconverged']:.0f} of {self.matrix.settings['n_mdps']} runs "
+            f"unconverged, against {row['exact_unconverged']:.0f} with the derivative",
         ]
 
     def _claim_lines(self) -> list[str]:
