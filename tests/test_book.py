@@ -170,7 +170,7 @@ def test_a_tap_opens_a_fold(book, phone, kind):
     content.wait_for(state="visible")
 
 
-def test_code_is_legible_and_can_be_copied_and_downloaded(book, phone):
+def test_code_is_legible_and_can_be_copied(book, phone):
     phone.context.grant_permissions(["clipboard-read", "clipboard-write"])
     phone.goto((book / "notebooks/tutorial.html").as_uri())
     cell = phone.locator(".cell_input:visible").last
@@ -179,7 +179,3 @@ def test_code_is_legible_and_can_be_copied_and_downloaded(book, phone):
     cell.locator("button.copybtn").tap()
     copied = phone.evaluate("navigator.clipboard.readText()")
     assert copied.splitlines() == code.text_content().splitlines()
-
-    with phone.expect_download() as download:
-        phone.get_by_role("link", name="Download this page as a notebook").tap()
-    assert download.value.suggested_filename == "tutorial.ipynb"

@@ -49,7 +49,7 @@ def adapt_notebook(notebook: NotebookNode, download: str) -> NotebookNode:
             adapted = [start, *adapted, new_markdown_cell("% end of the solution")]
         cells += adapted
     title, _, opening = cells[0].source.partition("\n")
-    link = f"{{download}}`Download this page as a notebook <{download}>`"
+    link = f"{{download}}`This page as a Jupyter notebook <{download}>`"
     cells[0].source = f"{title}\n\n```{{div}} notebook-link\n{link}\n```\n\n{opening}"
     notebook.cells = cells
     notebook.nbformat_minor = nbformat.v4.nbformat_minor  # whose cells have ids, as our new ones do
@@ -68,19 +68,17 @@ def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
         return [cell]
 
     has_figure = any("image/png" in output.get("data", {}) for output in cell.outputs)
-    if "hide-cell" in tags(cell):
-        fold(cell, "the code and its output" if cell.outputs else "the code")
-    elif has_figure:
+    if has_figure:
         fold(cell, "the code that draws this figure")
     elif IMPORT.match(cell.source):
         fold(cell, "the imports and setup")
-    elif "hide-input" in tags(cell):
-        fold(cell, "the code")
+    elif {"hide-input", "hide-cell"} & set(tags(cell)):
+        fold(cell, "the parameters" if "parameters" in tags(cell) else "the code")
 
     parts = split_at_figure(cell) if has_figure and "hide-cell" not in tags(cell) else [cell]
     for output in (output for part in parts for output in part.outputs):
         if text := output.get("data", {}).get("text/markdown"):  # keep each number on one line
-            text = adapt_page(text).replace(" ± ", "&nbsp;±&nbsp;")
+            text = adapt_page(text).replace(" ± ", " ±&nbsp;")
             output.data["text/markdown"] = re.sub(r"(?<=\de-)(?=\d)", "&NoBreak;", text)
     return parts
 

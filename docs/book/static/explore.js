@@ -139,14 +139,16 @@ function drawPanel(svg, title, runs, answer, low, high) {
 
 function drawPanels(runs, answer) {
   const { vi, relaxed, sovi, gsovi } = runs;
-  const high = Math.max(1.3 * answer, 1.1 * sovi.end, 1.1 * gsovi.end);
+  const widest = 8 * answer; // in a wider view, V* could hardly be seen
+  const firstHeight = Math.min(gsovi.curve(0), widest);
+  const high = Math.max(1.3 * answer, 1.1 * sovi.end, 1.1 * gsovi.end, 1.1 * firstHeight);
   const newton = document.getElementById("newton");
   drawPanel(newton, "Newton's method: tangents", { sovi, gsovi }, answer, 0, high);
 
-  // Sweeps that overshoot need a wider view, but only so wide that V* can still be seen.
+  // Sweeps that overshoot need a wider view.
   const first = relaxed.guesses.slice(0, 5).map((v) => 1.1 * v);
   const wideLow = Math.max(Math.min(...first), -3 * answer);
-  const wideHigh = Math.min(Math.max(...first, 1.2 * answer), 8 * answer);
+  const wideHigh = Math.min(Math.max(...first, 1.2 * answer), widest);
   const sweeps = document.getElementById("sweeps");
   drawPanel(sweeps, "Sweeps: a staircase", { vi, relaxed }, answer, wideLow, wideHigh);
 }
@@ -162,7 +164,7 @@ function fillRow(name, run, answer) {
 }
 
 function verdict(gamma, w, relaxed) {
-  if (w <= wStar(gamma)) return "w is at most w*, so every method is guaranteed to converge.";
+  if (w <= wStar(gamma)) return "w is within the paper's limit w*, so every method is guaranteed to converge.";
   if (!relaxed.failure) return "w is past w*. The guarantee has ended, but the sweeps still converge.";
   if (relaxed.failure === "cycles") return "w is too large: the sweeps jump between two values for ever.";
   return "w is too large: the sweeps overshoot by more and more, and diverge.";
