@@ -29,9 +29,13 @@ def test_only_rounding_noise_loses_its_digits(x, text):
 @pytest.mark.parametrize(
     ("with_exact_jacobian", "with_exact_reference", "sentence"),
     [
-        (0.2, 0.6, "the Jacobian, with -0.30."),
-        (0.45, 0.9, "the Jacobian, with -0.05."),  # the larger change goes the wrong way
-        (0.45, 0.3, "the reference, with -0.20."),
+        (0.2, 0.6, "the Jacobian, which alone gives -0.30."),
+        (
+            0.45,
+            0.9,
+            "the Jacobian, which alone gives -0.05.",
+        ),  # the larger change goes the wrong way
+        (0.45, 0.3, "the reference, which alone gives -0.20."),
     ],
 )
 def test_the_choice_that_closes_most_of_the_gap_is_named(
@@ -46,7 +50,7 @@ def test_the_choice_that_closes_most_of_the_gap_is_named(
         ("the reference", "N=20", "sovi", with_exact_reference, 0.0),
     )
     tables.show_single_changes(tables.summarise(both_ends), changed, digits=2)
-    assert said[-1].startswith("- For SOVI, the protocols differ by -0.40.")
+    assert said[-1].startswith("- For SOVI, going to `corrected` changes the mean by -0.40.")
     assert said[-1].endswith(sentence)
 
 

@@ -68,7 +68,7 @@ PROTOCOLS = (PUBLISHED, CORRECTED)
 # The published protocol with one choice corrected at a time, to show which of them matters.
 SINGLE_CHANGES = (
     replace(PUBLISHED, name="the exact reference", exact_reference=True),
-    replace(PUBLISHED, name="the last update", skips_last_update=False),
+    replace(PUBLISHED, name="one more update", skips_last_update=False),
     replace(PUBLISHED, name="a shared start", shared_start=True),
     replace(PUBLISHED, name="the exact Jacobian", jacobian="exact"),
 )
