@@ -52,7 +52,7 @@ def worst_case(real: pd.DataFrame) -> str:
     worst = real.loc[real.with_build.idxmin()]
     return (
         f"The worst case is the {worst.workload} model, where we take {worst.ours_ms:.1f} ms "
-        f"and {worst.peer} takes {worst.peer_ms:.1f}."
+        f"and the fastest peer takes {worst.peer_ms:.1f}."
     )
 
 

@@ -161,7 +161,7 @@ def the_printed_jacobian_may_not_converge():
     audit = read("audit_jacobian").set_index("setting")
     readme = " ".join(text_of(ROOT / "README.md").split())
     assert f"N = 20, it leaves {audit.printed_unconverged['N=20']} of 100 runs" in readme
-    assert f"every run converge within {audit.exact_steps.max()} steps" in readme
+    assert f"each such run converge within {audit.exact_steps.max()} steps" in readme
     rows = [
         f"| {row.Index.removeprefix('N=')} | {row.printed_unconverged} | {row.printed_repels} |"
         for row in audit.itertuples()
@@ -344,7 +344,7 @@ def a_rising_N_wins_on_the_river_and_often_loses_elsewhere():
     ours, baseline = river["both changes"], river["policy iteration"]
     models = read("extensions")
     slower = models["steps both changes"] > models["steps policy iteration"]
-    readme = f"500 states, they take {ours[500]} steps where policy iteration takes {baseline[500]}"
+    readme = f"the two take {ours[500]} steps where policy iteration takes {baseline[500]}"
     assert readme in text_of(ROOT / "README.md")
     assert f"on {slower.sum()} of {len(models)} models" in text_of(ROOT / "README.md")
     return [
