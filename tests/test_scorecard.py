@@ -1,5 +1,6 @@
 """`gsovi verify`."""
 
+import csv
 import re
 
 import pandas as pd
@@ -209,3 +210,10 @@ def test_a_reviewer_can_recompute_each_mean(item):
 def test_the_seconds_of_table_5s_race_may_differ_from_the_papers(results, verify):
     replace(results / "table5_equal_time.json", "0.03", "0.04")
     assert ALL_AGREE in verify()[1]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("data/published/*.csv")), ids=lambda p: p.stem)
+@pytest.mark.committed
+def test_no_stray_comma_cuts_a_published_row_short(path):
+    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    assert {len(row) for row in rows} == {len(header)}
