@@ -180,8 +180,8 @@ RECORDS = [
         name="figure1_convergence",
         title="Figure 1",
         subject="error against the number of updates",
-        note="The paper prints no digits here. We compare with three final errors that a notebook "
-        "in the authors' repository saved, and infer that the same run made the figure.",
+        note="The paper prints no digits here. In their place stand three final errors that a "
+        "notebook in the authors' repository saved. We infer that the same run made the figure.",
         tables=(CURVES,),
         keeps_every_run=True,
     ),

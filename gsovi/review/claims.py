@@ -167,7 +167,7 @@ CLAIMS = [
         check=w_star_exceeds_one,
         needs=(TABLE2,),
         place="paragraph 1",
-        evidence="It is said of all the MDPs. Among these tables', the smallest w* is {least:.4f}.",
+        evidence="The paper says so of all its MDPs. In these tables the least w* is {least:.4f}.",
     ),
     Claim(
         text="Table I: at N = 25, 30 and 35, both beat value iteration",
