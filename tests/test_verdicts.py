@@ -284,6 +284,11 @@ class TestClaims:
         reprint(paper, results, TABLE5)
         assert "closest case is SOVI at states = 10, with 90.0000 against value" in verify()[1]
 
+    def test_the_evidence_has_the_range_of_the_cases(self, alter, verify):
+        alter(*w_star("mdp == 3", 1.1001))
+        alter(*w_star("mdp == 9", 1.4))
+        assert "It ranges from 1.1001 to 1.4000." in verify()[1]
+
     def test_a_noisy_timing_decides_no_claim(self, alter, verify):
         alter(f"{TABLE4}_load", "noisy >= 0", "noisy", 1)
         status, text = verify()
