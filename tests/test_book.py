@@ -89,6 +89,12 @@ def test_no_formula_or_table_is_left_raw(pages):
         assert not re.search(r"\$|\| ---|\*\*", prose), path.name
 
 
+def test_a_formula_keeps_its_punctuation(book, pages):
+    page = pages[book / "notebooks/derivation.html"]
+    assert r"\(F\)," in [span.text for span in page.select(".glued")]
+    assert r"a function \(F\), a point where it is zero" in page.text
+
+
 def test_every_figure_has_a_caption(pages):
     bare = []
     for path, page in pages.items():

@@ -26,6 +26,8 @@ html_css_files = ["book.css"]
 html_show_search_summary = False  # a browser will not fetch the excerpts from a local folder
 html_copy_source = False
 
+PUNCTUATION = (".", ",", ":", ";", "?", ")")
+
 
 def fill_solutions(app, doctree):
     """Move each solution's cells into its fold. A directive cannot span cells by itself."""
@@ -37,5 +39,17 @@ def fill_solutions(app, doctree):
                 fold.append(siblings.pop(after))
 
 
+def glue_punctuation(app, doctree):
+    """Keep a formula on one line with the mark after it, which could otherwise start the next."""
+    for formula in list(doctree.findall(nodes.math)):
+        siblings = formula.parent
+        place = siblings.index(formula)
+        for after in siblings[place + 1 : place + 2]:
+            if isinstance(after, nodes.Text) and after.startswith(PUNCTUATION):
+                glued = nodes.inline("", "", formula, nodes.Text(after[0]), classes=["glued"])
+                siblings[place : place + 2] = [glued, nodes.Text(after[1:])]
+
+
 def setup(app):
     app.connect("doctree-read", fill_solutions)
+    app.connect("doctree-read", glue_punctuation)
