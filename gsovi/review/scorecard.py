@@ -6,7 +6,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gsovi.paper import published
-from gsovi.paper.notebooks import CURVES, ERRORS, MATRIX_AUDIT, RECORDS, SECONDS, Record, Table
+from gsovi.paper.notebooks import (
+    CURVES,
+    ERRORS,
+    MATRIX_AUDIT,
+    RECORDS,
+    SECONDS,
+    Record,
+    Table,
+    record_of,
+)
 from gsovi.review.claims import check_claims
 from gsovi.review.judging import DOES_NOT_HOLD, HOLDS, HOLDS_IN_PART, NOT_CHECKED
 from gsovi.review.remarks import remarks
@@ -50,15 +59,11 @@ class Scorecard:
 
     def __init__(self, folder: Path, failed: Collection[str] = ()) -> None:
         self.folder = folder
-        self.items: dict[str, Item] = {}  # every table and figure of the paper, by its notebook
-        for record in RECORDS:
-            if not record.title and record.name != MATRIX_AUDIT:
-                continue
-            if record.name in failed:
-                self.items[record.name] = Item(record=record, absent="the notebook failed")
-            else:
-                self.items[record.name] = open_item(folder, record)
-        self.matrix = self.items.pop(MATRIX_AUDIT)  # what is left is the paper's own
+        # Every table and figure of the paper, by its notebook.
+        self.items = {
+            record.name: _open(folder, record, failed) for record in RECORDS if record.title
+        }
+        self.matrix = _open(folder, record_of(MATRIX_AUDIT), failed)
         self.present = {name: item for name, item in self.items.items() if not item.absent}
         self.damage = [item.absent for item in self.items.values() if item.damaged]
         self.entries = [
@@ -91,11 +96,10 @@ class Scorecard:
         figures = _records_with(CURVES)
         numerals = ", ".join(record.title.removeprefix("Table ") for record in tables)
         curves = self._agreement(figures, "saved values")
+        about_curves = [curves, SAVED] if curves else ["not compared"]
         return {
             f"Tables {numerals}": self._about_errors(tables),
-            ", ".join(record.title for record in figures): [curves, SAVED]
-            if curves
-            else ["not compared"],
+            ", ".join(record.title for record in figures): about_curves,
             CLAIMS_HEADING: [self._about_claims()],
             MATRIX_HEADING: self._about_matrix(),
         }
@@ -194,6 +198,12 @@ class Scorecard:
         if record.name in self.remarks:
             lines.append(". ".join(self.remarks[record.name]))
         return "\n  ".join(lines)
+
+
+def _open(folder: Path, record: Record, failed: Collection[str]) -> Item:
+    if record.name in failed:
+        return Item(record=record, absent="the notebook failed")
+    return open_item(folder, record)
 
 
 def _compare(item: Item, row: dict[str, str]) -> Entry:
