@@ -216,6 +216,12 @@ class TestTheSummary:
         table3 = text.partition(f"({TABLE3})")[2].partition("\n\n")[0]
         assert len({line.index("agrees") for line in table3.splitlines() if "±" in line}) == 1
 
+    def test_a_note_stands_under_its_claim(self, results, verify):
+        lines = [line.strip() for line in verify()[1].splitlines()]
+        (at,) = (k for k, line in enumerate(lines) if "two readings" in line)
+        claim, evidence = lines[at - 2 : at]
+        assert "at least as fast as SOVI" in claim and evidence.startswith("After 50 iterations")
+
 
 class TestClaims:
     def test_the_verdicts_on_the_committed_results(self, results, verify):

@@ -170,17 +170,16 @@ class Scorecard:
         ]
 
     def _claim_lines(self) -> list[str]:
-        """Each claim that was judged, or that a new run would let us judge, and then the notes."""
+        """Each claim that was judged, or that a new run would let us judge."""
         lines = []
-        notes = []
         for finding in self.findings:
+            if finding.verdict == NOT_CHECKED and not finding.detail:
+                continue
             claim = finding.claim
-            if finding.verdict != NOT_CHECKED or finding.detail:
-                lines.append(f"{finding.verdict:<15}{claim.text}")
-            lines += [f"{INDENT}{text}" for text in (finding.detail, finding.evidence) if text]
-            if claim.note and self.present.keys() >= set(claim.needs):
-                notes.append(claim.note)
-        return [*lines, *notes] if lines else []
+            lines.append(f"{finding.verdict:<15}{claim.text}")
+            further = (finding.detail, finding.evidence, claim.note)
+            lines += [f"{INDENT}{text}" for text in further if text]
+        return lines
 
     def _describe(self, item: Item) -> str:
         record = item.record
