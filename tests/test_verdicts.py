@@ -222,6 +222,11 @@ class TestTheSummary:
         claim, evidence = lines[at - 2 : at]
         assert "at least as fast as SOVI" in claim and evidence.startswith("After 50 iterations")
 
+    def test_it_says_why_the_audit_of_the_matrix_is_left_out(self, results, verify):
+        (results / "audit_jacobian.csv").write_text("")
+        status, text = verify()
+        assert status == 0 and "audit_jacobian.csv: it is empty" in text
+
 
 class TestClaims:
     def test_the_verdicts_on_the_committed_results(self, results, verify):

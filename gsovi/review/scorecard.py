@@ -160,7 +160,10 @@ class Scorecard:
 
     def _about_matrix(self) -> list[str]:
         if self.matrix.absent:
-            return [f"its audit is missing; `gsovi reproduce {MATRIX_AUDIT}` makes it"]
+            return [
+                f"its audit is missing; `gsovi reproduce {MATRIX_AUDIT}` makes it",
+                f"the reason: {self.matrix.absent}",
+            ]
         row = self.matrix.row(MATRIX_ROW)
         return [
             "it is not the derivative that the theorems are about",
