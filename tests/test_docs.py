@@ -55,7 +55,7 @@ def test_the_index_names_what_exists():
     tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/*.py"))
     rows = [line.split("|") for line in text_of(ROOT / "docs/paper-index.md").splitlines()[6:]]
     assert len(rows) > 20
-    for _, _, functions, names, _, _ in rows:
+    for _, _, _, functions, names, _ in rows:
         assert all(pkgutil.resolve_name(f"gsovi.{f}") for f in re.findall("`(.*?)`", functions))
         assert all(f"def {name}(" in tests for name in re.findall("`(.*?)`", names))
 
