@@ -163,6 +163,8 @@ def test_a_page_fits_a_phone(book, phone, name):
     blocks = phone.locator(".cell_input > div, .highlight-python, .highlight-sh")
     assert blocks.locator("button.copybtn").count() == blocks.count()
     assert phone.evaluate(BAD_FORMULAS) == []
+    for formula in phone.locator("section > div:not(.cell) pre", has_text="≤").all():
+        assert formula.evaluate("text => text.scrollWidth <= text.clientWidth")
     assert phone.evaluate("document.documentElement.scrollWidth") <= phone.viewport_size["width"]
 
 
