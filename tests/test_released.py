@@ -23,8 +23,8 @@ from helpers import (
 
 from gsovi.cli import main
 
-FIRST, SECOND = RELEASES = "a7a0f27", "8a01675"
-CLAIMS_THAT_HELD = 16  # on either release's results, with each counted once
+FIRST, SECOND, THIRD = RELEASES = "a7a0f27", "8a01675", "2f75694"
+CLAIMS_THAT_HELD = 16  # on any release's results, with each counted once
 ERROR_TABLES = ("table1_smoothing", "table2_relaxation", "table3_problem_size", "table5_equal_time")
 
 
@@ -66,8 +66,8 @@ class TestResultFolders:
         assert main(["verify", str(released[commit] / "results")]) == 0
         text = capsys.readouterr().out
         assert "38 of 38 error entries agree" in text and "3 of 3 saved values" in text
-        # Release 1.0 stored no counts of steps. Claims added since may need more than either has.
-        assert ("15.75 with the matrix" in text) == (commit == SECOND)
+        # Release 1.0 stored no counts of steps. Claims added since may need more than any has.
+        assert ("15.75 with the matrix" in text) == (commit != FIRST)
         assert list(claims_in(text).values()).count("holds") >= CLAIMS_THAT_HELD
         assert contents(released[commit]) == before
 
@@ -77,10 +77,11 @@ class TestResultFolders:
         assert main(["verify", str(released[commit] / "results"), "--report", str(report)]) == 0
         page = report.read_text(encoding="utf-8")
         assert "38 of 38 error entries agree" in page and "21 of 38" in page
-        assert "run table5_equal_time again" in page
+        assert ("run table5_equal_time again" in page) == (commit != THIRD)
 
-    def test_the_report_has_all_that_the_second_release_recorded(self, released, tmp_path):
-        folder, report = released[SECOND] / "results", tmp_path / "report.html"
+    @pytest.mark.parametrize("commit", [SECOND, THIRD])
+    def test_the_report_has_all_that_was_recorded(self, released, commit, tmp_path):
+        folder, report = released[commit] / "results", tmp_path / "report.html"
         assert main(["verify", str(folder), "--report", str(report)]) == 0
         page = report.read_text(encoding="utf-8")
         record = json.loads((folder / "data/provenance/table1_smoothing.json").read_text())
@@ -90,8 +91,9 @@ class TestResultFolders:
 
 
 class TestPrograms:
-    def test_every_released_call_means_the_same(self, released):
-        for name, text in json.loads((released[SECOND] / "signatures.json").read_text()).items():
+    @pytest.mark.parametrize("commit", [SECOND, THIRD])
+    def test_every_released_call_means_the_same(self, released, commit):
+        for name, text in json.loads((released[commit] / "signatures.json").read_text()).items():
             as_released = eval(f"lambda {text[1:-1]}: None", {"inf": math.inf})
             today = dict(inspect.signature(pkgutil.resolve_name(name)).parameters)
             for place, old in enumerate(inspect.signature(as_released).parameters.values()):
@@ -145,7 +147,10 @@ def test_table_4_runs_twice_although_it_has_a_variable_seconds(released, tmp_pat
 
 @pytest.mark.slow
 class TestSweeps:
-    @pytest.mark.parametrize(("commit", "place"), [(FIRST, "."), (SECOND, "."), (SECOND, "own")])
+    @pytest.mark.parametrize(
+        ("commit", "place"),
+        [(FIRST, "."), (SECOND, "."), (SECOND, "own"), (THIRD, "."), (THIRD, "own")],
+    )
     def test_a_released_grid_runs_into_its_released_folder(self, tmp_path, commit, place):
         home = unpack_release(commit, tmp_path) / place
         folder = home / "sweep"
