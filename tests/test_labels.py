@@ -52,6 +52,60 @@ def test_frames_from_pivot_are_refused_with_their_labels():
     assert value(MDP(as_advised, rewards, 0.9)) == pytest.approx(VALUE)
 
 
+def long_form(frame):
+    return frame.stack().rename_axis(["s", "t"]).reset_index(name="p")
+
+
+RESHAPERS = {
+    "pivot": lambda long: long.pivot(index="s", columns="t"),
+    "a list of values": lambda long: long.pivot(index="s", columns="t", values=["p"]),
+    "pivot_table": lambda long: long.pivot_table(index="s", columns="t"),
+    "unstack": lambda long: long.set_index(["s", "t"]).unstack(),
+    "two levels above": lambda long: long.groupby(["s", "t"]).agg({"p": ["sum"]}).unstack(),
+    "a level below": lambda long: long.pivot(index="s", columns="t").swaplevel(axis=1),
+}
+
+
+class TestALevelThatAllLabelsShare:
+    """It is left by reshaping, and says nothing about the order."""
+
+    @pytest.mark.parametrize("reshape", RESHAPERS.values(), ids=RESHAPERS)
+    def test_it_does_not_hide_two_orders(self, reshape):
+        pivoted = [reshape(long_form(frame)).loc[AGES] for frame in frames(P)]
+        with pytest.raises(ValueError, match=BOTH_ORDERS):
+            MDP(pivoted, R, 0.9)
+        in_one_order = [frame.iloc[:, [1, 2, 0]] for frame in pivoted]
+        assert value(MDP(in_one_order, pd.DataFrame(R, AGES), 0.9)) == pytest.approx(VALUE)
+
+    @pytest.mark.parametrize(
+        ("index", "columns"),
+        [
+            ([("wait", age) for age in AGES], SORTED),
+            ([("from", age) for age in AGES], [("to", age) for age in SORTED]),
+            (AGES, [(age,) for age in SORTED]),
+            ([(0, 1), (0, 0), (1, 0)], [("p", "0", "0"), ("p", "0", "1"), ("p", "1", "0")]),
+            ([(0, 1), (0, 0), (1, 0)], [("p", (0, 0)), ("p", (0, 1)), ("p", (1, 0))]),
+            ([(0, 1), (0, 0), (0, 2)], [("p", (0, 0)), ("p", (0, 1)), ("p", (0, 2))]),
+        ],
+        ids=str,
+    )
+    @pytest.mark.parametrize("has_levels", [True, False])
+    def test_on_any_axis_and_beside_any_labels(self, index, columns, has_levels):
+        axes = [pd.Index(labels, tupleize_cols=has_levels) for labels in (index, columns)]
+        with pytest.raises(ValueError, match="states are in different orders"):
+            MDP(frames(P, *axes), R, 0.9)
+
+    def test_numbers_below_it_get_their_warning(self):
+        columns = pd.MultiIndex.from_product([["p"], [0, 1, 2]])
+        with pytest.warns(UserWarning, match="leftover index"):
+            MDP(frames(P, [2, 0, 1], columns), R, 0.9)
+
+    def test_and_so_do_actions(self):
+        rewards = pd.DataFrame(R, AGES, pd.MultiIndex.from_product([["r"], ["cut", "wait"]]))
+        with pytest.warns(UserWarning, match="actions are in different orders"):
+            MDP(Cube(P, a=["wait", "cut"], i=AGES, j=AGES), rewards, 0.9)
+
+
 def boxed(matrices):
     box = np.empty(len(matrices), object)
     for k, matrix in enumerate(matrices):
@@ -152,6 +206,11 @@ def test_of_many_labels_those_around_the_difference_are_shown():
         MDP(frames([np.eye(50)], names, swapped), np.zeros(50), 0.9)
 
 
+def halves(age):
+    """A label in two levels, neither of which tells the ages apart."""
+    return age == "low", age == "high"
+
+
 class TestPairs:
     @pytest.fixture
     def given(self):
@@ -179,6 +238,24 @@ class TestPairs:
         given.P = given.P[SORTED]
         with pytest.raises(ValueError, match=BOTH_ORDERS):
             MDP.from_pairs(**vars(given))
+
+    @pytest.mark.parametrize(
+        ("pair", "state"),
+        [
+            (lambda age, action: (age, action), lambda age: ("p", age)),
+            (lambda age, action: (action, age), lambda age: age),
+            (lambda age, action: ("forest", age, action), lambda age: age),
+            (lambda age, action: (*halves(age), action), lambda age: halves(age)),
+        ],
+        ids=["a level above the columns", "action first", "a level above the rows", "two halves"],
+    )
+    def test_whichever_levels_name_the_states(self, given, pair, state):
+        given.P.index = pd.MultiIndex.from_tuples([pair(*labels) for labels in given.P.index])
+        given.P.columns = pd.Index(map(state, AGES))
+        arguments = given.R.to_numpy(), 0.9, given.states.to_numpy(), given.actions.to_numpy()
+        assert value(MDP.from_pairs(given.P, *arguments)) == pytest.approx(VALUE)
+        with pytest.raises(ValueError, match="states are in different orders"):
+            MDP.from_pairs(given.P.iloc[:, ::-1], *arguments)
 
     def test_a_first_label_that_is_not_the_states_says_nothing(self, given):
         first = ["high", "low", "low", "mid", "mid", "high"]

@@ -5,7 +5,8 @@ Everything is read by position. Labels are only looked at, and neither library i
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain, zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -63,14 +64,21 @@ def _with_role(role: str, axes: list[Axis]) -> list[Axis]:
 
 
 def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
-    """If pairs are labelled (state, action): the states' labels, in the order of their numbers."""
+    """If the pairs' labels have levels, as (state, action) does: the states' labels, in order."""
     for axis in rows:
-        if axis.labels.nlevels > 1:
-            labels = axis.labels.get_level_values(0)
-            _, first, state = np.unique(np.ravel(states), return_index=True, return_inverse=True)
+        if axis.labels.nlevels == 1:
+            continue
+        _, first, state = np.unique(np.ravel(states), return_index=True, return_inverse=True)
+        levels = range(axis.labels.nlevels)
+        # A state may be named by any one level, or by all but the action's.
+        candidates = chain(
+            map(axis.labels.get_level_values, levels), map(axis.labels.droplevel, levels)
+        )
+        for labels in candidates:
             named = labels[first]
-            if named[state].equals(labels):  # each state has one label
+            if named.is_unique and named[state].equals(labels):  # one label for each state
                 yield Axis(name=f"{axis.name}, as `states` numbers it,", role="s", labels=named)
+                break
 
 
 def _require_one_order(axes: list[Axis], what: str, only_warn: bool = False) -> None:
@@ -80,7 +88,7 @@ def _require_one_order(axes: list[Axis], what: str, only_warn: bool = False) -> 
     first_with: dict[frozenset[tuple[str, int]], tuple[Axis, list[str]]] = {}
     doubts = []
     for axis in axes:
-        texts = [_as_text(label) for label in axis.labels]
+        texts = [_as_text(label) for label in _without_common_parts(axis.labels)]
         in_any_order = frozenset(Counter(texts).items())
         other, others = first_with.setdefault(in_any_order, (axis, texts))
         if texts == others:
@@ -99,8 +107,20 @@ def _require_one_order(axes: list[Axis], what: str, only_warn: bool = False) -> 
         warnings.warn(doubts[0], stacklevel=CALLER)
 
 
+def _without_common_parts(labels: Sequence[Any]) -> Sequence[object]:
+    """Without a level that they all share, as the "p" of ("p", "low"), which `pivot` can leave."""
+    if not all(isinstance(label, tuple) for label in labels):
+        return labels
+    levels = [level for level in zip_longest(*labels) if len(set(level)) > 1]
+    if len(levels) == 1:
+        return _without_common_parts(levels[0])  # those labels may be tuples too
+    return list(zip(*levels))
+
+
 def _as_text(label: object) -> str:
     """One spelling for 1, 1.0 and "1": a CSV file gives numbers for rows, and text for columns."""
+    if isinstance(label, tuple):
+        return f"({', '.join(map(_as_text, label))})"
     return str(label).removesuffix(".0")
 
 
