@@ -180,6 +180,20 @@ def test_other_labels_are_read_by_position(P, R):
     assert value(MDP(P, R, 0.9)) == pytest.approx(VALUE)
 
 
+@pytest.mark.parametrize("name", ["indexes", "dims", "axes", "s_indices", "dtype", "shape"])
+def test_a_label_is_not_taken_for_an_attribute(name):
+    names = [name, "mid", "high"]
+    expected = value(MDP(P, R[:, 0], 0.9))
+    rewards = pd.Series(R[:, 0], names)
+    assert value(MDP(frames(P, names, names), rewards, 0.9)) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="different orders"):
+        MDP(frames(P, names, names), rewards[::-1], 0.9)
+
+    rows = pd.DataFrame(np.eye(3), names, names)
+    mdp = MDP.from_pairs(rows, rewards, 0.5, pd.Series(range(3), names), [0, 0, 0])
+    assert value(mdp) == pytest.approx(2 * R[:, 0])
+
+
 def test_actions_may_be_named_after_states_in_any_order():
     go_to = [np.tile(row, (3, 1)) for row in np.eye(3)]
     assert MDP(frames(go_to), pd.DataFrame(np.eye(3), AGES, SORTED), 0.9).n_actions == 3

@@ -117,7 +117,7 @@ def unboxed(values: object) -> object:
 
 def read_given(values: Any, name: str) -> Given:
     """An array, nested lists, a sparse array, or a sequence of matrices of which any is sparse."""
-    if hasattr(values, "s_indices"):
+    if hasattr(values, "s_indices") and not hasattr(values, "__array__"):  # it may be a label
         raise ValueError(f"{name} must be an array; for a DiscreteDP use MDP.from_quantecon")
     if isinstance(values, sparse.coo_array) and values.ndim == 3:
         return _read_sparse_cube(values, name)

@@ -45,10 +45,11 @@ def check_pairs(P: object, R: object, states: object, actions: object) -> None:
 
 def _axes(values: Any, name: str, roles: str) -> Iterator[Axis]:
     """The axes that have labels. `roles` has a letter for each axis, as a layout."""
-    if hasattr(values, "indexes"):  # xarray
+    indexes = []
+    if hasattr(type(values), "axes"):  # pandas comes first, as any label is an attribute there
+        indexes = values.axes
+    elif hasattr(values, "indexes"):  # xarray
         indexes = [values.indexes.get(dimension) for dimension in values.dims]
-    else:
-        indexes = getattr(values, "axes", [])
     for k, (role, labels) in enumerate(zip(roles, indexes)):
         if hasattr(labels, "equals"):
             yield Axis(name=f"axis {k} of {name}", role=role, labels=labels)
