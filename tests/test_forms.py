@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import as_sparse, random_arrays
 from scipy import sparse
@@ -146,6 +147,26 @@ def test_a_rounding_level_negative_is_zero(kind):
     assert MDP([np.tile(row, (4, 1))], np.ones(4), 0.9).transitions(0)[:, 3].tolist() == [0] * 4
     with pytest.raises(ValueError, match="P is -0.0001"):
         MDP([[[1.0001, -0.0001]] * 2], [0, 0], 0.9)
+
+
+HOLDERS = {
+    "a DataFrame": pd.DataFrame,
+    "pandas' own type": lambda x: pd.DataFrame(x).astype(x.dtype.name.title()),
+    "one column of a DataFrame": lambda x: pd.DataFrame(x).astype({0: float}),
+    "rows": list,
+    "rows as Series": lambda x: [pd.Series(row) for row in x],
+    "single numbers": lambda x: [[1, x[0, 1]], [0, 1]],
+}
+
+
+@pytest.mark.parametrize("hold", HOLDERS.values(), ids=HOLDERS)
+def test_single_precision_has_its_rounding_wherever_it_is_held(hold):
+    matrix = np.array([[1, -2.8e-8], [0, 1]])
+    single = hold(matrix.astype(np.float32))
+    assert value(MDP([np.eye(2), single], [1, 0], 0.5)) == pytest.approx([2, 0])
+    assert value(MDP.from_pairs(single, [1, 0], 0.5, [0, 1], [0, 0])) == pytest.approx([2, 0])
+    with pytest.raises(ValueError, match="P is -2.8e-08"):
+        MDP([np.eye(2), hold(matrix)], [1, 0], 0.5)
 
 
 @pytest.mark.parametrize("form", [np.array, as_sparse])

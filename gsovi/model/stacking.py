@@ -1,6 +1,6 @@
 """Putting the matrices that were given one below the other, so that each pair has one row."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -90,7 +90,18 @@ def _sparse_if_mostly_zeros(pieces: list[Array]) -> Sparse | None:
 
 
 def _rounded_zero(P: object) -> float:
-    parts = unboxed(P)
-    first = parts[0] if isinstance(parts, list | tuple) else parts
-    in_float32 = str(getattr(first, "dtype", "")).endswith("float32")  # PyTorch has its own type
+    # By name, because PyTorch and pandas have types of their own.
+    in_float32 = any("float32" in str(kind).lower() for kind in _number_types(P))
     return ROUNDED_ZERO_IN_FLOAT32 if in_float32 else ROUNDED_ZERO
+
+
+def _number_types(values: Any) -> set[object]:
+    """Of every matrix, row or column in which the numbers were given."""
+    parts: Any = unboxed(values)
+    if isinstance(parts, list | tuple):
+        if np.isscalar(parts[0]):
+            return set(map(type, parts))
+        return set().union(*map(_number_types, parts))
+    if hasattr(type(parts), "columns"):  # a DataFrame has a type for each
+        return set(parts.dtypes)
+    return {getattr(parts, "dtype", None)}
