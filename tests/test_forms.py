@@ -286,9 +286,25 @@ class TestFromMatlab:
         mdp = MDP(**through_matlab(P=P, R=rewards, discount=0.9))
         assert (mdp.rewards == R[:, :1]).all()
 
-    def test_but_not_a_row_that_could_run_over_the_actions(self):
+    @pytest.mark.parametrize("form", [np.array, sparse.csc_array, pd.DataFrame])
+    def test_but_not_a_row_that_could_run_over_the_actions(self, form):
         with pytest.raises(ValueError, match="one reward for each state, flatten it"):
-            MDP([np.eye(2)] * 2, np.array([[1, 2]]), 0.9)
+            MDP([np.eye(2)] * 2, form([[1, 2]]), 0.9)
+
+    @pytest.mark.parametrize("shape", [(1, -1), (-1, 1)], ids=["row", "column"])
+    @pytest.mark.parametrize(
+        "form", [lambda x: through_matlab(x=sparse.csc_array(x, dtype=float))["x"], pd.DataFrame]
+    )
+    def test_any_vector_may_be_sparse_or_a_dataframe(self, form, shape):
+        def held(vector):
+            return form(np.reshape(vector, shape))
+
+        assert (MDP(P, held(R[:, 0]), 0.9).rewards == R[:, :1]).all()
+        listed = held(R[STATES, ACTIONS]), 0.9, held(STATES), held(ACTIONS)
+        expected = value(pairs())
+        mdp = MDP.from_pairs(P[ACTIONS, STATES], *listed)
+        assert gsovi.solve(mdp, max_iter=1, initial_value=held(expected)).converged
+        assert value(mdp) == pytest.approx(expected)
 
     def test_pairs(self):
         rows = sparse.csr_array(P[ACTIONS, STATES])

@@ -120,6 +120,8 @@ def boxed(matrices):
         (boxed(frames(P, columns=SORTED)), R, None),
         ((*frames(P[:1]), *frames(P[1:], SORTED, SORTED)), R, None),
         (frames(P), pd.Series(R[:, 0], SORTED), None),
+        (frames(P), pd.DataFrame(R[:, 0], SORTED), None),
+        (frames(P), pd.DataFrame(R[:, 0], SORTED).T, None),
         (frames(P), frames(P, columns=SORTED), None),
         (P, frames(P, columns=SORTED), None),
         (frames(P, index=None), pd.DataFrame(R, SORTED), None),
@@ -213,6 +215,12 @@ def test_actions_in_two_orders_are_read_by_position_with_a_warning(layout):
     assert value(mdp) == pytest.approx(VALUE)
 
 
+def test_the_row_of_a_single_state_runs_over_its_actions():
+    by_state = [pd.DataFrame([[1], [1]], ["wait", "cut"])]
+    with pytest.warns(UserWarning, match="actions are in different orders"):
+        MDP(by_state, pd.DataFrame([[1, 2]], columns=["cut", "wait"]), 0.9, layout="sas")
+
+
 def test_of_many_labels_those_around_the_difference_are_shown():
     names = [f"s{k}" for k in range(50)]
     swapped = [*names[:20], "s21", "s20", *names[22:]]
@@ -247,6 +255,16 @@ class TestPairs:
         setattr(given, name, getattr(given, name).iloc[::-1])
         with pytest.raises(ValueError, match=f"pairs are in different orders.*axis 0 of {name} "):
             MDP.from_pairs(**vars(given))
+
+    @pytest.mark.parametrize("name", ["R", "states", "actions"])
+    @pytest.mark.parametrize(
+        "hold", [pd.DataFrame, lambda x: x.to_frame().T], ids=["column", "row"]
+    )
+    def test_nor_if_a_vector_is_a_dataframe(self, given, name, hold):
+        vector = getattr(given, name)
+        assert value(MDP.from_pairs(**vars(given) | {name: hold(vector)})) == pytest.approx(VALUE)
+        with pytest.raises(ValueError, match=f"pairs are in different orders.* of {name} "):
+            MDP.from_pairs(**vars(given) | {name: hold(vector[::-1])})
 
     def test_the_columns_must_follow_the_numbers_of_the_states(self, given):
         given.P = given.P[SORTED]

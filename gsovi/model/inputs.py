@@ -84,7 +84,7 @@ def _all_within(indices: Index, limit: int) -> bool:
 
 def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
     """`length` indices below `limit`, which may have been given as floats."""
-    array = np.asarray(flattened(values))
+    array = flattened(real_array(values, name) if sparse.issparse(values) else np.asarray(values))
     if array.shape != (length,):
         raise ValueError(f"{name} must have shape (L,) = {(length,)}, got {array.shape}")
     if array.dtype in (np.int32, np.int64) and _all_within(array, limit):
@@ -99,17 +99,15 @@ def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
     return numbers.astype(np.intp)
 
 
-def flattened(values: object) -> object:
+def flattened(array: np.ndarray) -> np.ndarray:
     """An array of one row or one column, which is how MATLAB holds a vector, as that vector."""
-    if isinstance(values, np.ndarray) and values.ndim == 2 and 1 in values.shape:
-        return np.asarray(values).ravel()
-    return values
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
 
 def unboxed(values: object) -> object:
     """An object array of matrices, such as a cell array from MATLAB, as a list."""
     if isinstance(values, np.ndarray) and values.dtype == object:
-        items = np.asarray(flattened(values))
+        items = flattened(np.asarray(values))
         if items.ndim == 1 and not all(map(np.isscalar, items)):
             return list(items)
     return values

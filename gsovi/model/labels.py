@@ -5,7 +5,7 @@ Everything is read by position. Labels are only looked at, and neither library i
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsovi.model.inputs import unboxed
+from gsovi.model.reading import Reading
 
 SHOWN_LABELS = 6  # enough to recognise an order
 CALLER = 4  # the level in the stack of whoever builds the model
@@ -21,13 +22,19 @@ BY_POSITION = "Arrays are read by position, so put them in one order first, as w
 
 class Axis(NamedTuple):
     name: str  # how a message refers to it
-    role: str  # it runs over states (s), actions (a) or pairs (p)
+    role: str  # it runs over states (s), actions (a), pairs (p) or nothing (-)
     labels: Any  # a pandas Index, which xarray uses too
 
 
-def check_arrays(P: object, R: object, layout: str, per_transition: bool) -> None:
-    """For a model that was given as whole arrays, whose shapes have been checked."""
-    axes = [*_axes(P, "P", layout), *_axes(R, "R", layout if per_transition else "sa")]
+def check_arrays(P: object, R: object, layout: str, reading: Reading) -> None:
+    """For a model that was given as whole arrays, and has been read."""
+    if reading.reward_sizes is not None:  # a reward for each transition
+        roles_in_R = layout
+    elif reading.available.n_states > 1 and _is_a_row(R):
+        roles_in_R = "-s"
+    else:
+        roles_in_R = "sa"
+    axes = [*_axes(P, "P", layout), *_axes(R, "R", roles_in_R)]
     _require_one_order(_with_role("s", axes), "states")
     _require_one_order(_with_role("a", axes), "actions", only_warn=True)
 
@@ -37,10 +44,14 @@ def check_pairs(P: object, R: object, states: object, actions: object) -> None:
     of_P = list(_axes(P, "P", "ps"))
     rows = _with_role("p", of_P)
     for name, values in [("R", R), ("states", states), ("actions", actions)]:
-        rows += _axes(values, name, "p")
+        rows += _with_role("p", _axes(values, name, "-p" if _is_a_row(values) else "p"))
     _require_one_order(rows, "pairs")
     for columns in _with_role("s", of_P):
         _require_one_order([columns, *_states_named_by(rows, states)], "states")
+
+
+def _is_a_row(values: object) -> bool:
+    return getattr(values, "shape", ())[:-1] == (1,)
 
 
 def _axes(values: Any, name: str, roles: str) -> Iterator[Axis]:
@@ -60,7 +71,7 @@ def _axes(values: Any, name: str, roles: str) -> Iterator[Axis]:
             yield from _axes(part, f"{name}[{k}]", roles[1:])
 
 
-def _with_role(role: str, axes: list[Axis]) -> list[Axis]:
+def _with_role(role: str, axes: Iterable[Axis]) -> list[Axis]:
     return [axis for axis in axes if axis.role == role]
 
 

@@ -49,7 +49,7 @@ class MDP:
     ) -> None:
         read_as = "ass" if layout is None else layout
         reading = read_arrays(P, R, read_as)
-        labels.check_arrays(P, R, read_as, per_transition=reading.reward_sizes is not None)
+        labels.check_arrays(P, R, read_as, reading)
         discount = _checked_discount(discount)
         if layout is not None or not _could_be_by_state(P, reading):
             self._build(reading, discount)

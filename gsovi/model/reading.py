@@ -61,7 +61,7 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
 
     given_R = inputs.read_given(inputs.unmasked(R), "R")
     # MATLAB's row of S rewards. With S = A, it could as well be one reward for each action.
-    is_a_row = given_R.shape == (1, S) and S != A and isinstance(R, np.ndarray)
+    is_a_row = given_R.shape == (1, S) and S != A and hasattr(R, "shape")
     if is_a_row or given_R.shape in ((S,), (S, 1), (S, A)):
         table = inputs.real_array(given_R.parts, "R").reshape(S, -1)
         return _list_available(stacked, pairs, np.broadcast_to(table, (S, A)).ravel())
@@ -96,7 +96,7 @@ def read_pairs(P: object, R: object, states: object, actions: object) -> Reading
     if isinstance(given_P.parts, list) or len(shape) != 2 or 0 in shape:
         raise ValueError(f"P must have shape (L, S), with a row for each of L pairs, got {shape}")
     L, S = shape
-    rewards = inputs.real_array(inputs.flattened(inputs.unmasked(R)), "R")
+    rewards = inputs.flattened(inputs.real_array(inputs.unmasked(R), "R"))
     if rewards.shape != (L,):
         raise ValueError(f"R must have shape (L,) = {(L,)}, like P's rows, got {rewards.shape}")
     pairs = PairList(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gsovi.model.arrays import Array, max_norm
-from gsovi.model.inputs import real_array, real_number
+from gsovi.model.inputs import flattened, real_array, real_number
 from gsovi.model.mdp import MDP, stored_form
 
 LARGEST_VALUE = 1e290  # values beyond this would leave no room for the arithmetic on them
@@ -41,7 +41,7 @@ def starting_point(mdp: MDP, temperature: float, initial_value: ArrayLike | None
     if initial_value is None:
         return best_rewards
 
-    guess = real_array(initial_value, "initial_value")
+    guess = flattened(real_array(initial_value, "initial_value"))
     if guess.shape != (mdp.n_states,):
         raise ValueError(
             f"initial_value must have shape (S,) = {(mdp.n_states,)}, got {guess.shape}"
