@@ -42,7 +42,7 @@ def jacobian_matrix(
     # ... plus (1 - w) π(c | i) where k = i: for every c if exact, and for c = a alone as printed.
     own_block = np.ones((A, A)) if jacobian == "exact" else np.eye(A)
     i = np.arange(S)
-    J.reshape(S, A, S, A)[i, :, i, :] += (1 - w_of_row) * own_block * pi.reshape(S, 1, A)
+    J.reshape(S, A, S, A)[i, :, i, :] += (1.0 - w_of_row) * own_block * pi.reshape(S, 1, A)
     return J
 
 
@@ -80,10 +80,10 @@ def reduced_step(
     if jacobian == "exact":
         # q' = w (r + γPz) + (1 - w) z, where z is the soft value of the policy π.
         z = solve_shifted(model.mix_table(gamma * pi), _weighted_sum(pi, r) + bonus / w)
-        return w * r + model.expect_table(w * gamma * z) + (1 - w) * z[:, None]
+        return w * r + model.expect_table(w * gamma * z) + (1.0 - w) * z[:, None]
     # The printed matrix is wγPΠ plus a diagonal, so each row is first divided by its pivot.
-    pivot = 1 - (1 - w) * pi
-    known = w * r + (1 - w) * (smooth[:, None] - pi * np.where(pi > 0, q, 0))
+    pivot = 1 - (1.0 - w) * pi
+    known = w * r + (1.0 - w) * (smooth[:, None] - pi * np.where(pi > 0, q, 0))
     weights = pi / pivot
     z = solve_shifted(model.mix_table(w * gamma * weights), _weighted_sum(weights, known) + bonus)
     return (known + model.expect_table(w * gamma * z)) / pivot

@@ -3,7 +3,8 @@
 Throughout, `v` is an (S,) array of values and `q` an (S, A) array of Q-values, with -inf for an
 unavailable action. `w` is the relaxation and `N` the sharpness of the smooth maximum; N = inf is
 the maximum itself. Each function returns a new array. None checks its arguments, so that one can
-watch what happens beyond w*; the iterators in `gsovi` do.
+watch what happens beyond w*; the iterators in `gsovi` do. The code writes 1.0 - w, as with
+NumPy's small integers 1 - w could wrap around.
 
 The paper's w is one number. Here it may also be an (S, A) table, with a w for each state and
 action. That is our extension, which notebooks/extensions.ipynb derives.
@@ -65,7 +66,7 @@ def relaxed_bellman(mdp: MDP, v: Array, w: Relaxation) -> Array:
     """T_w v = w Tv + (1 - w) v, equation (11). A table of w goes inside the maximum."""
     if np.ndim(w) == 2:
         return relax(mdp, v, w).max(axis=1)
-    return w * bellman(mdp, v) + (1 - w) * v
+    return w * bellman(mdp, v) + (1.0 - w) * v
 
 
 def relaxed_q_bellman(mdp: MDP, q: Array, w: Relaxation) -> Array:
@@ -80,12 +81,12 @@ def smoothed_q_bellman(mdp: MDP, q: Array, w: Relaxation, N: float) -> Array:
 
 def relax(mdp: MDP, v: Array, w: Relaxation) -> Array:
     """w (r + γPv) + (1 - w) v: the Q-values of v, each stretched away from v by its w."""
-    return w * q_values(mdp, v) + (1 - w) * v[:, None]
+    return w * q_values(mdp, v) + (1.0 - w) * v[:, None]
 
 
 def smooth_max(x: Array, N: float) -> Array:
     """g_N(x) = log(Σ exp(N x)) / N of Lemma 1, along the last axis."""
-    return np.max(x, axis=-1) if math.isinf(N) else soften(x, N)[0]
+    return np.asarray(x, float).max(axis=-1) if math.isinf(N) else soften(x, N)[0]
 
 
 def softmax(x: Array, N: float) -> Array:
@@ -95,7 +96,7 @@ def softmax(x: Array, N: float) -> Array:
 
 def soften(x: Array, N: float) -> tuple[Array, Array]:
     """g_N and its gradient at once. No exponent is positive, so none overflows."""
-    x = np.asarray(x).T  # the last axis is the short one, and NumPy is faster along the first
+    x = np.asarray(x, float).T  # the last axis is short, and NumPy is faster along the first
     top = x.max(axis=0)
     if math.isinf(N):
         return top.T, np.equal.outer(np.arange(len(x)), x.argmax(axis=0)).astype(float).T

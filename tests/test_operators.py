@@ -83,6 +83,34 @@ def test_an_unavailable_action_is_as_good_as_absent(step, jacobian):
     assert np.isneginf(q[:, 0]).all()
 
 
+@pytest.mark.parametrize(
+    "x",
+    [np.uint8([0, 1]), np.int8([-128, 127]), np.array([False, True]), np.float16([0, 1])],
+    ids=str,
+)
+def test_the_smooth_maximum_of_any_type_of_number(x):
+    low, high = x.tolist()
+    assert operators.smooth_max(x, 1) == pytest.approx(high + math.log1p(math.exp(low - high)))
+    assert operators.softmax(x, 1) == pytest.approx(special.softmax([float(low), float(high)]))
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.int8, np.uint64])
+@pytest.mark.parametrize("N", [1, math.inf])
+@pytest.mark.parametrize("as_w", [int, np.uint8, lambda w: np.full(R.shape, w, np.uint8)])
+def test_small_integers_give_what_floats_do(kind, N, as_w):
+    def everything(q, w):
+        steps = [newton.jacobian_matrix, newton.literal_step, newton.reduced_step]
+        for jacobian in ["exact"] if np.ndim(w) else JACOBIANS:
+            yield from (step(MDP, q, w, N, jacobian) for step in steps)
+        yield operators.q_bellman(MDP, q)
+        yield operators.relaxed_bellman(MDP, q[:, 0], w)
+        yield operators.smoothed_q_bellman(MDP, q, w, N)
+
+    q = np.random.default_rng(0).integers(100, 105, R.shape)
+    for found, expected in zip(everything(q.astype(kind), as_w(3)), everything(q / 1, as_w(3) / 1)):
+        assert found == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("N", [1e9, 1e308, math.inf])
 @pytest.mark.parametrize("iterate", ITERATORS)
 def test_no_overflow_at_any_n(iterate, N):
