@@ -53,6 +53,30 @@ def test_exit_ends_the_notebook_there_and_its_table_counts(project):
     assert project.rows() == [{"out": "1"}]
 
 
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("exit(1)", "SystemExit: 1"),
+        ("quit(2)\nexit()", "SystemExit: 2"),
+        ("exit(ValueError('no data'))", "SystemExit: no data"),
+        ("import numpy\nexit(numpy.isnan(numpy.nan))", "SystemExit: True"),
+    ],
+)
+@pytest.mark.slow
+def test_exit_with_a_status_is_a_failure_although_there_is_a_table(project, code, cause):
+    project.write_notebook(WRITES, code)
+    assert cause in project.sweep(status=1)
+    assert project.rows() == [] and not list(project.out.rglob("run.json"))
+
+
+@pytest.mark.parametrize("code", ["exit", "exit(0)", "exit(keep_kernel=True)"])
+@pytest.mark.slow
+def test_exit_without_one_is_not(project, code):
+    project.write_notebook(WRITES, code, "1 / 0")
+    project.sweep()
+    assert project.rows() == [{"out": "1"}]
+
+
 @pytest.mark.parametrize("code", ["%run absent.py", "open('absent')"])
 @pytest.mark.slow
 def test_a_missing_file_gets_its_remedy(project, code):
