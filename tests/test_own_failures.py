@@ -3,8 +3,10 @@
 import io
 import os
 
+import nbformat
 import numpy as np
 import pytest
+from helpers import notebook_of
 from own import WRITES, Project
 
 from gsovi.batch.merge import check_header
@@ -90,6 +92,36 @@ def test_a_letter_that_the_console_of_windows_lacks(project, monkeypatch):
     project.write_notebook("print('γ')", WRITES)
     project.sweep()
     assert "γ\\n".encode() in project.stored_notebooks()[0]
+
+
+@pytest.mark.slow
+class TestACellThatIsMeantToRaise:
+    @staticmethod
+    def write(project, code, *later):
+        notebook = notebook_of("output_dir = ''", code, *later)
+        notebook.cells[2].metadata.tags = ["raises-exception"]
+        project.save(notebook)
+
+    def test_the_run_succeeds_and_its_notebook_shows_the_error(self, project):
+        self.write(project, "print('first')\n1 / 0", WRITES)
+        project.sweep()
+        assert project.rows() == [{"out": "1"}]
+        stored = nbformat.reads(project.stored_notebooks()[0].decode(), 4)
+        nbformat.validate(stored)
+        _, _, tagged, _ = stored.cells
+        printed, error = tagged.outputs
+        assert (printed.text, error.ename) == ("first\n", "ZeroDivisionError")
+
+    @pytest.mark.parametrize("code", ["pass", "exit(1)", "%no_such_magic"])
+    def test_whatever_it_does(self, project, code):
+        self.write(project, code, WRITES)
+        project.sweep()
+
+    def test_a_later_failure_is_the_one_that_is_named(self, project):
+        self.write(project, "import sys; sys.exit(1)", WRITES, "open('absent')")
+        printed = project.sweep(status=1)
+        assert "cell In [4] (open('absent')): FileNotFoundError" in printed
+        assert "exit" not in printed
 
 
 class TestATableWithoutAHeader:

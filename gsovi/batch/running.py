@@ -12,7 +12,10 @@ import psutil
 from jupyter_client import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
+from nbformat.v4 import new_output
 from traitlets.config import Config
+
+from gsovi.batch.kernel import EXPECTED
 
 KILLED = -9  # the status of a process after SIGKILL, which is how the system reclaims memory
 CHANGED_FOLDER = (
@@ -40,7 +43,9 @@ class Witness:
         self.count += 1
         self.cell = _name_cell(self.count, cell.source)
 
-    def on_cell_executed(self, execute_reply: dict[str, Any], **_: object) -> None:
+    def on_cell_executed(
+        self, cell: NotebookNode, execute_reply: dict[str, Any], **_: object
+    ) -> None:
         with suppress(psutil.Error, OSError):
             process = psutil.Process(self.kernel.pid)
             if not self.home.samefile(process.cwd()):
@@ -48,10 +53,13 @@ class Witness:
 
         reply = execute_reply["content"]
         has_failed = reply["status"] == "error"
+        if EXPECTED in cell.metadata.tags:
+            cell.outputs = [_hidden_if_an_error(output) for output in cell.outputs]
+            has_failed = False
         if has_failed:
             self.error = f"{reply['ename']}: {reply['evalue']}"
         asks_to_exit = any(item["source"] == "ask_exit" for item in reply.get("payload", []))
-        if asks_to_exit or reply.get("ename") == "SystemExit":
+        if asks_to_exit or (has_failed and reply["ename"] == "SystemExit"):
             self.remark = f"The notebook called exit() in {self.cell}"
         if asks_to_exit and not has_failed:
             raise Exited
@@ -105,6 +113,13 @@ def run_notebook(home: Path) -> tuple[str, str]:
     except DeadKernelError:
         failure = f"{witness.cell}: {witness.cause_of_death()}"
     return failure, witness.remark
+
+
+def _hidden_if_an_error(output: NotebookNode) -> NotebookNode:
+    """papermill fails on any error that it finds. `kernel.remove_run_metadata` puts this back."""
+    if output.output_type != "error":
+        return output
+    return new_output("display_data", metadata={EXPECTED: output})
 
 
 def _name_cell(count: int, source: str) -> str:
