@@ -11,6 +11,7 @@ from helpers import notebook_of
 from own import WRITES, Project
 
 from gsovi.batch import own
+from gsovi.batch.grid import read_grid
 from gsovi.paper.files import InputError
 
 MAKES = f"import os\nos.makedirs(output_dir, exist_ok=True)\n{WRITES}"
@@ -131,6 +132,33 @@ def test_a_cell_that_is_switched_on_or_off_makes_a_new_run(project):
         project.save(notebook)
         project.sweep()
         assert project.rows() == [{"n": n}]
+
+
+@pytest.mark.parametrize(
+    ("file", "variable", "value"),
+    [
+        ("style/mine.rc", "MATPLOTLIBRC", "style/mine.rc"),
+        ("style/matplotlibrc", "MPLCONFIGDIR", "{home}/style"),
+        ("matplotlibrc", "MATPLOTLIBRC", "absent"),
+    ],
+    ids=["by a relative path", "among the user's settings", "beside the notebook"],
+)
+@pytest.mark.slow
+def test_it_sees_the_users_matplotlibrc(project, monkeypatch, file, variable, value):
+    project.write(file, "lines.linewidth: 9")
+    monkeypatch.chdir(project.home)
+    monkeypatch.delenv("MATPLOTLIBRC", raising=False)
+    monkeypatch.setenv(variable, value.format(home=project.home))
+    reads = "from matplotlib import rcParams\nwidth = rcParams['lines.linewidth']"
+    project.write_notebook(reads, WRITES.replace("'out\\n1", "f'out\\n{width}"))
+    project.sweep()
+    assert project.rows() == [{"out": "9.0"}]
+
+
+def test_one_of_ours_does_not_get_the_matplotlibrc_beside_its_grid(project):
+    project.write("matplotlibrc", "lines.linewidth: 9")
+    project.write("grid.yaml", "notebook: table1")
+    assert read_grid(project.home / "grid.yaml").files == {}
 
 
 class TestFiles:
