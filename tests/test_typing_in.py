@@ -18,7 +18,7 @@ from helpers import code_cells, notebook_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from IPython.core.interactiveshell import InteractiveShell
-from own import Project
+from own import WRITES, Project
 from traitlets.config import Config
 
 from gsovi.batch.catalog import find_notebook
@@ -381,6 +381,76 @@ def test_all_else_in_the_cell_stays_and_ipython_runs_it(project, cell, monkeypat
 
 def test_a_magic_may_be_the_default(project):
     assert after_sweep(project, "here = %pwd", "here: a")["here"] == "a"
+
+
+class TestAValueThatTheCellWouldUndo:
+    @pytest.mark.parametrize(
+        "line",
+        [
+            "%time n = 5",
+            "%time m, n = 1, 5",
+            "%time --no-raise-error m = 1; n: int = 5",
+            "%prun -q -s cumulative n = 5",
+            "took = %time n = 5",
+            "%time for n in range(5): pass",
+            "if True:\n    %time n = 5",
+            "%time n = 5\nif False:\n    n = 2",
+            "exec('n = 5')",
+            "for k, n in enumerate([5]): pass",
+            "with open('a') as n: pass",
+            "from math import pi as n",
+            "try:\n    from settings import n\nexcept ImportError:\n    n = 2",
+            "def n(): pass",
+        ],
+    )
+    def test_it_is_refused_with_the_line(self, project, line):
+        project.write_notebook(parameters=f"n = 1\nother = 1\noutput_dir = ''\n{line}")
+        for grid in ("grid: {n: [7]}", "parameters: {n: 7}"):
+            with pytest.raises(InputError, match="also sets n in") as refusal:
+                project.grid(grid)
+            assert f"`{line.splitlines()[0]}`" in str(refusal.value)
+        assert project.grid("grid: {other: [7]}").axes == {"other": [7]}
+
+    @pytest.mark.parametrize(
+        "line",
+        [
+            "%time n *= 2",
+            "%time m = dict(n=n)",
+            "%time n = (",
+            "%timeit n = 5",
+            "%env n=5",
+            "%time n = 5\nn = 2",
+            "exec('n = 5', {})",
+            "for sizes[n] in [5]: pass",
+            "with open(n): pass",
+            "def f():\n    for n in [5]: pass",
+        ],
+    )
+    def test_but_not_if_it_stays(self, project, line):
+        project.write_notebook("for n in [5]: pass", parameters=f"n = 1\noutput_dir = ''\n{line}")
+        assert filled_cells(project.grid("grid: {n: 7}"))[0].startswith("n = 7\n")
+
+    @pytest.mark.parametrize(
+        ("line", "named"),
+        [
+            ("%run settings.py", "%run"),
+            ("%store -r", "%store -r"),
+            ("from settings import *", "import *"),
+            ("exec(open('settings.py').read())", "exec("),
+            ("globals().update(saved)", "globals()."),
+            ("def load():\n    global n\n    n = 5", "global"),
+            ("# %run settings.py\np = read(globals())\nscope = 'a global one'", ""),
+        ],
+    )
+    def test_what_only_a_run_would_tell_gets_a_line(self, project, line, named):
+        project.write_notebook(parameters=f"from math import *\nn = 1\n{line}\noutput_dir = ''")
+        notice = project.grid("grid: {n: 7}").notebook.notice_of_overrides()
+        assert f"has `{named}`" in notice if named else not notice
+
+    @pytest.mark.slow
+    def test_a_sweep_prints_that_line(self, project):
+        project.write_notebook(WRITES, parameters="n = 1\noutput_dir = ''\nfrom math import *")
+        assert "it overrides the grid" in project.sweep("grid: {n: 7}")
 
 
 def test_every_code_cell_with_the_tag_gets_the_values_and_no_other_does(project):

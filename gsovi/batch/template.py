@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from gsovi.batch.cell import Cell, Edit, read_cell
 from gsovi.batch.defaults import Scope
+from gsovi.batch.overrides import overridden
 from gsovi.batch.values import PATH, Computed, Made
 from gsovi.paper.assignments import assignments
 from gsovi.paper.files import InputError
@@ -20,6 +21,7 @@ class Place(NamedTuple):
     """Where a parameter's value is typed."""
 
     name: str
+    whole: ast.AST  # the assignment
     edit: Edit
     example: object  # of what stands there now
 
@@ -31,6 +33,7 @@ class Template:
         self.notebook = notebook
         self.is_own = is_own
         self.defaults: dict[str, object] = {}
+        self.overrides: dict[str, str] = {}  # the line that would undo a given value, by its name
         self.calls_read_parameters = False
         self.forms: dict[int, tuple[Cell, list[Place]]] = {}  # by the index of a parameters cell
         scope = Scope()
@@ -61,9 +64,20 @@ class Template:
             works_on_it = reads_itself and name in self.defaults and name != "output_dir"
             if is_tagged and not works_on_it:
                 self._note_default(name, assignment.value or assignment.whole, example)
-                places.append(Place(name=name, edit=cell.place_of(assignment), example=example))
+                edit = cell.place_of(assignment)
+                places.append(Place(name=name, whole=assignment.whole, edit=edit, example=example))
         if places:
             self.forms[index] = (cell, places)
+        if is_tagged:
+            self._note_overrides(cell, tree, places)
+
+    def _note_overrides(self, cell: Cell, tree: ast.Module, places: list[Place]) -> None:
+        for statement in tree.body:
+            for place in places:
+                if place.whole is statement:  # under no condition, so it undoes what came before
+                    self.overrides.pop(place.name, None)
+            for name in overridden(statement):
+                self.overrides[name] = cell.first_line_of(statement)
 
     def _note_default(self, name: str, node: ast.AST, example: object) -> None:
         default: object = Computed(code=ast.unparse(node), example=example)
