@@ -92,6 +92,24 @@ def test_a_value_is_of_its_defaults_kind(home, name, typed, meant):
     assert repr(fixed[name]) == repr(meant)
 
 
+@pytest.mark.parametrize(
+    ("lines", "meant"),
+    [
+        ("parameters:\n  label: '10~km'", "10~km"),
+        ('parameters:\n  label: "~10~km~"', "~10~km~"),
+        ("parameters:\n  label: 10~km", "10~km"),
+        ("parameters:\n  label: |-\n    10~km", "10~km"),
+        ("parameters:~#~it's~pasted\r\n~~label:~'10~km~'~", "10~km~"),
+        ("parameters:\n~~label:~>-\n~~~~10~km\n~~~~away", "10~km away"),
+        ("parameters:\n~~label:~two~words", "two words"),
+        ("parameters:~{count:~1,~label:~'é~😀'}", "é~😀"),
+    ],
+)
+def test_a_no_break_space_stays_in_a_text_and_is_a_space_elsewhere(home, lines, meant):
+    lines, meant = (text.replace("~", "\N{NO-BREAK SPACE}") for text in (lines, meant))
+    assert read_grid(grid(home, lines)).fixed["label"] == meant
+
+
 ALIASES = f"grid:\n  anything: [&a [{'1, ' * 2000}], &b [{'*a, ' * 2000}]]"
 
 
