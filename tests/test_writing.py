@@ -1,13 +1,16 @@
 """Writing where there is no room, where another process writes too, or where no one reads."""
 
 import errno
+import json
 import os
+import subprocess
+import sys
 
 import pytest
 from helpers import run_gsovi
 from own import WRITES, Project
 
-from gsovi.paper.files import write_file
+from gsovi.paper.files import write_file, write_files
 
 ON_UNIX = pytest.mark.skipif(os.name == "nt", reason="Windows has no such limit, signal or device")
 ROOM = 200_000  # bytes in any one file
@@ -59,3 +62,105 @@ class TestNoRoom:
         done = run_gsovi(*command, preexec_fn=limit_the_size_of_files)
         assert done.returncode == status and "Dask" not in done.stderr
         assert file in done.stderr and "File too large" in done.stderr
+
+
+# Writes its own name into a pair of files. The first writer waits for a line between the two.
+WRITER = """
+import os, pathlib, sys, types
+import pandas as pd
+from gsovi.batch import merge, pool
+from gsovi.batch.job import Job, Outcome
+from gsovi.paper.output import Output
+
+how, name, folder = sys.argv[1], sys.argv[2], pathlib.Path(sys.argv[3])
+
+def pause(event, arguments):
+    if event == "os.rename" and name == "first" and any(folder.rglob("*.csv")):
+        print("paused", flush=True)
+        sys.stdin.readline()
+
+sys.addaudithook(pause)
+if how == "reproduce":
+    files = {"data/results/t.csv": f"name\\n{name}", "data/results/t.json": f'{{"n": "{name}"}}'}
+    outcome = Outcome(files={place: text.encode() for place, text in files.items()})
+    pool.store(folder, Job("t", "t", None, {}), outcome)
+if how == "papermill":
+    Output("t", types.SimpleNamespace(n=name, output_dir=folder)).results(pd.DataFrame([name]))
+if how == "sweep":
+    merge.replace_tables(folder, f"name\\n{name}".encode(), name.encode())
+"""
+
+
+class TestTwoWriters:
+    @pytest.fixture
+    def start(self, tmp_path):
+        processes = []
+
+        def writer(how, name):
+            pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+            command = [sys.executable, "-c", WRITER, how, name, tmp_path]
+            processes.append(subprocess.Popen(command, text=True, **pipes))
+            return processes[-1]
+
+        yield writer
+        for process in processes:
+            process.kill()
+            process.wait()
+
+    @staticmethod
+    def overlap(start, how_first, how_second):
+        first = start(how_first, "first")
+        assert first.stdout.readline() == "paused\n"
+        second = start(how_second, "second")
+        assert "Waiting for another process" in second.stderr.readline()
+        return first, second
+
+    @pytest.mark.slow
+    @pytest.mark.parametrize(
+        ("how", "end"),
+        [("reproduce", "communicate"), ("papermill", "communicate"), ("reproduce", "kill")],
+    )
+    def test_a_table_stands_beside_its_own_parameters(self, tmp_path, start, how, end):
+        first, second = self.overlap(start, how, "reproduce")
+        getattr(first, end)()
+        assert second.wait() == 0
+        results = tmp_path / "data/results"
+        assert json.loads((results / "t.json").read_text()) == {"n": "second"}
+        assert (results / "t.csv").read_text() == "name\nsecond"
+        assert [path.name for path in tmp_path.iterdir()] == ["data"]
+
+    @pytest.mark.slow
+    def test_each_sweeps_table_stands_beside_its_own_index(self, tmp_path, start):
+        for process in self.overlap(start, "sweep", "sweep"):
+            process.communicate()
+        assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+            "results.csv": "name\nsecond",
+            "runs.csv": "second",
+            "results.1.csv": "name\nfirst",
+            "runs.1.csv": "first",
+        }
+
+    @ON_UNIX
+    def test_a_file_system_without_locks_can_be_used(self, tmp_path, monkeypatch):
+        def refuse(*_):
+            raise OSError(errno.ENOLCK, "No locks available")
+
+        monkeypatch.setattr("fcntl.flock", refuse)
+        write_files(tmp_path, {"a.csv": b"a"})
+        assert (tmp_path / "a.csv").read_bytes() == b"a"
+
+    @ON_UNIX
+    def test_on_windows_the_lock_is_a_file_to_wait_for(self, tmp_path, monkeypatch):
+        lock = tmp_path / ".gsovi.lock"
+        lock.touch()
+
+        def let_the_other_finish(_):
+            assert list(tmp_path.iterdir()) == [lock]
+            lock.unlink()
+
+        with monkeypatch.context() as windows:
+            windows.setattr(sys, "platform", "win32")
+            windows.setattr(os, "O_TEMPORARY", 0, raising=False)  # so here the file stays
+            windows.setattr("time.sleep", let_the_other_finish)
+            write_files(tmp_path, {"a.csv": b"a"})
+        assert {path.name for path in tmp_path.iterdir()} == {"a.csv", lock.name}
