@@ -5,9 +5,10 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from helpers import run_gsovi
+from helpers import ROOT, run_gsovi
 from own import WRITES, Project
 
 from gsovi.paper.files import write_file, write_files
@@ -164,3 +165,47 @@ class TestTwoWriters:
             windows.setattr("time.sleep", let_the_other_finish)
             write_files(tmp_path, {"a.csv": b"a"})
         assert {path.name for path in tmp_path.iterdir()} == {"a.csv", lock.name}
+
+
+@pytest.mark.slow
+class TestNoReader:
+    @staticmethod
+    def run(*arguments, also_errors=False):
+        """The command's status and its errors, when its output goes to a pipe that is closed."""
+        reading, writing = os.pipe()
+        os.close(reading)
+        command = [sys.executable, "-m", "gsovi", *arguments]
+        errors = writing if also_errors else subprocess.PIPE
+        done = subprocess.run(command, stdout=writing, stderr=errors, text=True)
+        os.close(writing)
+        return done.returncode, done.stderr
+
+    @pytest.mark.parametrize("unbuffered", ["", "1"])
+    @pytest.mark.parametrize(
+        "arguments", [["list"], ["--help"], ["verify", ROOT]], ids=["list", "help", "verify"]
+    )
+    def test_there_is_no_complaint(self, monkeypatch, arguments, unbuffered):
+        monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+        assert self.run(*arguments) == (0, "")
+
+    def test_a_disagreement_keeps_its_status_and_gets_its_report(self, tmp_path, results):
+        table = results / "table1_smoothing.csv"
+        table.write_text(table.read_text().replace("sovi,0.0821", "sovi,0.0824"))
+        assert self.run("verify", tmp_path, "--report", tmp_path / "report.html") == (1, "")
+        assert (tmp_path / "report.html").exists()
+
+    def test_a_sweep_runs_to_its_end(self, tmp_path):
+        project = Project(tmp_path)
+        project.write_notebook(WRITES, parameters="n = 0\noutput_dir = ''")
+        project.grid("grid: {n: [1, 2]}")
+        command = "sweep", tmp_path / "grid.yaml", "--out", project.out, "--jobs", "1"
+        assert self.run(*command, also_errors=True) == (0, None)
+        assert len(project.rows()) == 2
+
+    @pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no full device")
+    def test_but_output_that_is_lost_to_a_full_disk_is_named(self):
+        with Path("/dev/full").open("w") as full:
+            command = [sys.executable, "-m", "gsovi", "list"]
+            done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+        assert done.returncode == 2
+        assert done.stderr == "gsovi: [Errno 28] No space left on device: '<stdout>'\n"
