@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from gsovi.paper.files import ROOT
+from gsovi.paper.files import PROVENANCE, RESULTS, ROOT, read_text
 
 LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "pymdptoolbox", "papermill")
 GIT_FOLDER = ROOT / ".git"  # only a checkout of gsovi has it
+OUTPUTS = (f"{RESULTS}/", f"{PROVENANCE}/", "figures/")
 GIT_SECONDS = 30  # git answers at once unless its disk hangs, and a result must not wait for that
 
 
@@ -65,12 +66,30 @@ def describe_commit() -> str:
         repository = json.loads(origin).get("vcs_info", {})
         return repository.get("commit_id", "unknown (not installed from git)")
     try:
-        changes = _git("status", "--porcelain", "--untracked-files=no")
+        changed = _git("diff", "HEAD", "--name-only", "--no-renames").splitlines()
         commit = _git("rev-parse", "HEAD")
     except (OSError, subprocess.SubprocessError):
         return "unknown (git did not answer)"
-    state = "modified" if changes else "clean"
+    state = "clean" if all(map(_differs_only_in_results, changed)) else "modified"
     return f"{commit} ({state} tree)"
+
+
+def _differs_only_in_results(file: str) -> bool:
+    """`make refresh` writes its results over those of the commit, which still is what made them."""
+    if not file.endswith(".ipynb"):
+        return file.startswith(OUTPUTS)
+    try:
+        return _cells(_git("show", f"HEAD:{file}")) == _cells(read_text(ROOT / file))
+    except (OSError, ValueError, LookupError, subprocess.SubprocessError):  # new, gone or broken
+        return False
+
+
+def _cells(notebook: str) -> list[tuple[str, str, list[str]]]:
+    """All that decides what a notebook does."""
+    return [
+        (cell["cell_type"], "".join(cell["source"]), cell["metadata"].get("tags", []))
+        for cell in json.loads(notebook)["cells"]
+    ]
 
 
 def _git(*arguments: str) -> str:
