@@ -326,13 +326,25 @@ class TestClaims:
             older.to_csv(path, index=False)
             status, text = verify()
             assert status == 0 and judgement(text, "mine") == "not checked"
-            assert f"to check it, run {item} again" in text
+            assert re.search(f"{path.name}.*{column}.*; to check it, run {item} again", text)
+
+    @pytest.mark.parametrize(
+        ("check", "cause"),
+        [
+            (lambda item: item.published("maen", "sovi"), "no column 'maen'. Did you mean mean?"),
+            (lambda item: item.column("wstar", "_runs"), "no column 'wstar'. Did you mean w_star?"),
+            (lambda item: item.column("error", "_run"), f"does not list {TABLE1}_run.csv"),
+            (lambda item: item.published("mean", "G-SOVI"), "has no algorithm 'G-SOVI'"),
+        ],
+    )
+    def test_a_misspelt_name_is_named(self, results, verify, only_claims, check, cause):
+        only_claims(TABLE1, mine=check)
+        _, text = verify()
+        assert judgement(text, "mine") == "not checked"
+        assert cause in text and "to check it, run" not in text
 
     def test_a_claim_with_no_cases_does_not_pass_for_true(self, results, verify, only_claims):
-        def check(table):
-            return {row: mean < 1 for row, mean in table.published("mean", "misspelt").items()}
-
-        only_claims(TABLE1, mine=check)
+        only_claims(TABLE1, mine=lambda table: {})
         assert judgement(verify()[1], "mine") == "not checked"
 
     def test_a_table_that_only_claims_read_is_never_damage(self, results, verify):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from gsovi.paper.published import TITLES, in_words
-from gsovi.review.stored import Item, NotStored
+from gsovi.review.stored import Item, Misnamed, NotStored
 
 HOLDS = "holds"
 HOLDS_IN_PART = "holds in part"
@@ -63,8 +63,10 @@ def judge(claim: Claim, items: Mapping[str, Item]) -> Finding:
         return unchecked._replace(detail=NOISY)
     try:
         cases = claim.check(*needed)
-    except NotStored as notebook:
-        return unchecked._replace(detail=f"to check it, run {notebook} again")
+    except Misnamed as slip:
+        return unchecked._replace(detail=str(slip))
+    except NotStored as lack:
+        return unchecked._replace(detail=f"{lack}; to check it, run {lack.notebook} again")
     if not cases:  # or it would hold for want of any evidence
         return unchecked._replace(detail="these results give it no cases")
 

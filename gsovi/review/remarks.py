@@ -78,7 +78,7 @@ def remarks(items: Mapping[str, Item]) -> dict[str, tuple[str, str]]:
         item = items[name]
         try:
             text = f"Not judged: {NOISY}." if item.noisy else remark(item)
-        except NotStored:
-            text = f"This folder lacks these results. To make them, run {name} again."
+        except NotStored as lack:
+            text = f"This folder lacks these results: {lack}. To make them, run {name} again."
         made[name] = (heading, text)
     return made
