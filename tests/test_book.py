@@ -2,11 +2,13 @@
 
 import re
 import runpy
+import subprocess
+import sys
 from urllib.parse import unquote, urlsplit
 
 import nbformat
 import pytest
-from helpers import ROOT
+from helpers import ROOT, notebook_of
 
 from gsovi.batch.catalog import CATALOG
 from gsovi.paper.notebooks import ERRORS, RECORDS, Record
@@ -121,6 +123,34 @@ def test_a_caption_stays_text_and_other_outputs_keep_their_order():
     assert [output.text for output in first.outputs + last.outputs] == ["before", "after"]
     caption = MarkdownIt().renderInline(figure.metadata.mystnb.figure.caption)
     assert caption == "<strong>Figure.</strong> *w* &lt;b&gt; [1](2)"
+
+
+def test_a_chapter_with_plain_plots_builds(tmp_path):
+    from bs4 import BeautifulSoup
+    from nbclient import NotebookClient
+
+    chapter = notebook_of(
+        "output_dir = 'output'",
+        "import matplotlib.pyplot as plt\nplt.plot([1, 2])",
+        "for k in range(2):\n    plt.plot([k, 2])\n    plt.show()\n    print('after', k)",
+        "from types import SimpleNamespace\nfrom gsovi.paper import output, plots\n"
+        "mine = output.Output('mine', SimpleNamespace(output_dir=output_dir))\n"
+        "mine.figure(plots.stack()[0])\nmine.figure(plots.stack()[0], 'b', caption='The second.')",
+    )
+    NotebookClient(chapter, resources={"metadata": {"path": tmp_path}}).execute()
+    adapt_notebook = runpy.run_path(str(ROOT / "docs/book/build.py"))["adapt_notebook"]
+    nbformat.write(adapt_notebook(chapter, download="/index.ipynb"), tmp_path / "index.ipynb")
+
+    site = tmp_path / "site"
+    sphinx = [sys.executable, "-m", "sphinx", "-q", "-W", "-c", ROOT / "docs/book"]
+    subprocess.run([*sphinx, tmp_path, site], check=True)
+    page = BeautifulSoup((site / "index.html").read_bytes(), "html.parser")
+    shown = page.select(".cell_output img, .cell_output .stream, .cell_output figcaption")
+    figure = "A figure"
+    assert [part.get("alt") or part.text.strip("¶\n") for part in shown] == [
+        *(figure, figure, "after 0", figure, "after 1"),
+        *(figure, figure, "Figure. The second."),
+    ]
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

@@ -67,7 +67,7 @@ def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
             cell.source = f"````{{div}} algorithm\n{cell.source}\n````"
         return [cell]
 
-    has_figure = any("image/png" in output.get("data", {}) for output in cell.outputs)
+    has_figure = any(map(is_figure, cell.outputs))
     if has_figure:
         fold(cell, "the code that draws this figure")
     elif IMPORT.match(cell.source):
@@ -75,7 +75,7 @@ def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
     elif {"hide-input", "hide-cell"} & set(tags(cell)):
         fold(cell, "the parameters" if "parameters" in tags(cell) else "the code")
 
-    parts = split_at_figure(cell) if has_figure and "hide-cell" not in tags(cell) else [cell]
+    parts = split_at_figures(cell) if has_figure and "hide-cell" not in tags(cell) else [cell]
     for output in (output for part in parts for output in part.outputs):
         if text := output.get("data", {}).get("text/markdown"):  # keep each number on one line
             text = adapt_page(text).replace(" ± ", " ±&nbsp;")
@@ -89,28 +89,42 @@ def fold(cell: NotebookNode, what: str) -> None:
     cell.metadata.mystnb = {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
 
 
-def split_at_figure(cell: NotebookNode) -> list[NotebookNode]:
-    """Give the figure a cell of its own, because myst-nb puts a caption under each output."""
-    data = [output.get("data", {}) for output in cell.outputs]
-    (at,) = (i for i, kinds in enumerate(data) if "image/png" in kinds)  # a test allows only one
-    image, later = cell.outputs[at], cell.outputs[at + 1 :]
-    cell.outputs = cell.outputs[:at]
+def is_figure(output: NotebookNode) -> bool:
+    return "image/png" in output.get("data", {})
 
-    shown = image.metadata.pop("image/png")
-    options = {"image": {"alt": shown["alt"], "width": f"{shown['width']}px"}}
-    following = later[0].get("data", {}).get("text/plain", "") if later else ""
-    if following.startswith(CAPTION):
-        later = later[1:]
-        words = following.removeprefix(CAPTION)
-        escaped = re.sub(r"[\\`*_$<&\[\]]", r"\\\g<0>", words)  # so that w* starts no italics
-        options["figure"] = {"caption": CAPTION + escaped}
 
-    parts = [cell, new_code_cell(cell.source, outputs=[image], metadata={"mystnb": options})]
-    if later:
-        parts.append(new_code_cell(cell.source, outputs=later))
-    for part in parts[1:]:  # myst-nb would skip a cell with no code, so each has it unseen
+def split_at_figures(cell: NotebookNode) -> list[NotebookNode]:
+    """Give each figure a cell of its own, because myst-nb puts a caption under each output."""
+    waiting, cell.outputs = cell.outputs, []
+    parts = [cell]
+    while waiting:
+        output = waiting.pop(0)
+        if not is_figure(output):
+            parts[-1].outputs.append(output)
+            continue
+        options = {"image": image_options(output)}
+        following = waiting[0].get("data", {}).get("text/plain", "") if waiting else ""
+        if following.startswith(CAPTION):
+            waiting.pop(0)
+            words = following.removeprefix(CAPTION)
+            escaped = re.sub(r"[\\`*_$<&\[\]]", r"\\\g<0>", words)  # so that w* starts no italics
+            options["figure"] = {"caption": CAPTION + escaped}
+        parts.append(new_code_cell(cell.source, outputs=[output], metadata={"mystnb": options}))
+        parts.append(new_code_cell(cell.source))  # for what follows it
+
+    added = [part for part in parts[1:] if part.outputs]
+    for part in added:  # myst-nb would skip a cell with no code, so each has it unseen
         part.metadata.tags = ["remove-input"]
-    return parts
+    return [cell, *added]
+
+
+def image_options(figure: NotebookNode) -> dict[str, str]:
+    """`output.figure` gives a width, and may give an alt text. A plain plot has neither."""
+    shown = figure.metadata.pop("image/png", {})
+    options = {"alt": shown.get("alt", "A figure")}
+    if "width" in shown:
+        options["width"] = f"{shown['width']}px"
+    return options
 
 
 def front_page() -> str:
