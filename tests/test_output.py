@@ -33,6 +33,21 @@ def test_the_stored_seconds_count_from_the_notebooks_start(tmp_path, monkeypatch
     assert provenance["seconds"] == "2.5"
 
 
+def has_only_truetype(pdf):
+    return b"/FontFile2" in pdf and b"/Type3" not in pdf
+
+
+def test_a_pdf_embeds_its_fonts_as_truetype_and_repeats(tmp_path, capfd):
+    output = Output("mine", SimpleNamespace(output_dir=tmp_path))
+    for part in ("a", "b"):
+        figure, ax = plots.stack()
+        ax.set(title=r"γ = 0.9, $\mathcal{T}_w \|Q\|$", yscale="log")
+        output.figure(figure, part)
+    first, second = (path.read_bytes() for path in tmp_path.glob("figures/*.pdf"))
+    assert has_only_truetype(first) and first == second
+    assert capfd.readouterr().err == ""
+
+
 @pytest.mark.parametrize("lowest", [0.1, 1e-3, 1e-16])
 def test_a_logarithmic_axis_has_ticks_however_long_it_is(lowest):
     figure, ax = plots.stack()

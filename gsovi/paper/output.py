@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 from IPython.display import Image, display
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from gsovi.paper.files import CAPTION, PROVENANCE, RESULTS, write_files
@@ -18,6 +19,7 @@ from gsovi.paper.provenance import describe_run
 
 SHOWN_DPI = 110  # at which a figure's text is about the size of the page's
 SAVED_DPI = 180  # more, so that it stays sharp on a fine screen
+TRUETYPE = 42  # for a PDF's fonts: publishers such as IEEE refuse matplotlib's default, Type 3
 
 
 class Output:
@@ -59,5 +61,6 @@ class Output:
 
 def _render(figure: Figure, **options: Any) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, **options)
+    with rc_context({"pdf.fonttype": TRUETYPE}):
+        figure.savefig(file, **options)
     return file.getvalue()
