@@ -60,7 +60,7 @@ benchmark: .venv/with-benchmark  ## Race the solver against its peers, into outp
 
 .venv-lowest/ready: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-lowest
-	sed -n '/^dependencies/,/^test = /p' pyproject.toml | grep -o '"[a-z0-9-]*>=[^"]*"' \
+	sed -n '/^dependencies/,/^test = /p' pyproject.toml | grep -o '"[a-z0-9_-]*>=[^"]*"' \
 		| tr -d '"' | sed 's/>=/==/' > .venv-lowest/lowest.txt
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check \
 		-c .venv-lowest/lowest.txt -e ".[gymnasium,dask,test]"

@@ -5,9 +5,12 @@ channels:
 dependencies:
   - python=3.11  # Binder reads only this form
   - ipykernel>=6.29
+  - ipython>=8.24
   - jinja2>=3.1
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
   - matplotlib>=3.9
+  - nbclient>=0.10
   - nbformat>=5.10
   - nbval>=0.11
   - numpy>=2.0
@@ -20,6 +23,7 @@ dependencies:
   - seaborn>=0.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - traitlets>=5.14
   - pip
   - pip:
       - gymnasium>=1.3

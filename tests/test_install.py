@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 import venv
+from importlib import metadata
 
 import pytest
 import yaml
@@ -61,6 +62,42 @@ def test_the_wheel_works_with_no_extras_and_no_activation(tmp_path):
         "sweep", ROOT / "examples/discounts.yaml", "--out", "x", "--scheduler", "127.0.0.1:1"
     )
     assert no_dask.returncode == 2 and "pip install distributed" in no_dask.stderr
+
+
+def packages_imported_in(folder):
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / folder).rglob("*.py")]
+    if folder == "notebooks":
+        sources = [source_of(stored(notebook.name)) for notebook in CATALOG]
+    modules = set()
+    for node in (node for source in sources for node in ast.walk(ast.parse(source))):
+        if isinstance(node, ast.Import):
+            modules |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            modules.add(node.module)
+    ours = {"gsovi", *(path.stem for path in (ROOT / folder).rglob("*.py") if folder == "tests")}
+    others = {module.partition(".")[0] for module in modules} - ours - sys.stdlib_module_names
+    # The two whose extra may not be installed, and whose names differ from their modules'.
+    owners = metadata.packages_distributions() | {
+        "bs4": ["beautifulsoup4"],
+        "markdown_it": ["markdown-it-py"],
+    }
+    return {canonicalize_name(owners.get(module, [module])[0]) for module in others}
+
+
+@pytest.mark.parametrize(
+    ("folder", "extras"),
+    [
+        ("gsovi", ["dask", "benchmark"]),
+        ("notebooks", ["gymnasium"]),
+        ("docs", ["book"]),
+        ("tests", list(EXTRAS)),
+    ],
+)
+def test_whatever_is_imported_is_declared(folder, extras):
+    lines = [*PROJECT["dependencies"], *(line for extra in extras for line in EXTRAS[extra])]
+    declared = {canonicalize_name(Requirement(line).name) for line in lines}
+    imported = packages_imported_in(folder)
+    assert "pandas" in imported and imported - declared == set()
 
 
 @pytest.mark.committed
