@@ -8,6 +8,8 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
+from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
@@ -15,6 +17,7 @@ import psutil
 import pytest
 
 from gsovi.batch.job import Job, execute
+from gsovi.batch.pool import REDRAW_SECONDS, Cluster, Pool, progress_bar
 from gsovi.paper.files import PACKAGE, PUBLISHED_DATA
 
 ON_WINDOWS = os.name == "nt"
@@ -336,3 +339,98 @@ class TestOnACluster:
             address = f"tcp://{host}:{port}"
             printed = toys.sweep([2], "--scheduler", address, status=2)
         assert f"cannot reach a Dask scheduler at {address}" in printed
+
+
+@pytest.mark.slow
+@NEEDS_SIGNALS
+class TestAClusterThatFails:
+    """Its scheduler and its workers are processes of their own, which can be killed."""
+
+    @pytest.fixture
+    def dask(self, toys):
+        processes = []
+
+        def start(part, *options):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{part}", *options]
+            settings = os.environ | {"TOY_HOME": str(toys.home)}
+            here = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            processes.append(subprocess.Popen([*command, *here], env=settings, cwd=toys.home))
+            return processes[-1]
+
+        def scheduler(port=0):
+            file = toys.home / f"scheduler-{len(processes)}.json"
+            process = start("scheduler", "--port", str(port), "--scheduler-file", file)
+            wait_until(lambda: file.exists() and file.read_text().strip().endswith("}"))
+            return process, json.loads(file.read_text())["address"]
+
+        def worker(address):
+            return start("worker", address, "--no-nanny", "--nthreads", "1")
+
+        yield SimpleNamespace(scheduler=scheduler, worker=worker)
+        for process in processes:
+            process.kill()
+            process.wait()
+
+    @pytest.mark.parametrize("how", ["dies", "comes back", "is told to restart"])
+    def test_the_scheduler(self, toys, dask, how):
+        from distributed import Client
+
+        scheduler, address = dask.scheduler()
+        dask.worker(address)
+        toys.hold.touch()
+        mdps = [2, WAITS, 4] if how == "dies" else [2, WAITS]
+        process = toys.start_sweep(mdps, "--scheduler", address, "--jobs", "1")
+        toys.wait_for_kernel(WAITS)
+
+        if how == "is told to restart":
+            with Client(address, set_as_default=False) as client:
+                client.restart(wait_for_workers=False)
+        else:
+            scheduler.kill()
+            scheduler.wait()
+        if how == "comes back":
+            dask.scheduler(port=address.rpartition(":")[2])
+        printed = toys.finish(process, status=1)
+
+        assert printed.count("the cluster was lost") == len(mdps) - 1
+        assert "resumes" in printed and "versions" not in printed
+        toys.hold.unlink()
+        assert "1 reused, 0 failed" in toys.sweep(mdps)
+
+    def test_a_sweep_says_each_time_that_it_has_no_worker(self, toys, dask):
+        _, address = dask.scheduler()
+        toys.hold.touch()
+        process = toys.start_sweep([WAITS], "--scheduler", address)
+        line = f"The scheduler at {address} has no workers yet; waiting.\n"
+        assert process.stdout.readline() == line
+
+        worker = dask.worker(address)
+        toys.wait_for_kernel(WAITS)
+        time.sleep(2 * REDRAW_SECONDS)  # so that the sweep has seen it
+        worker.kill()
+        assert process.stdout.readline() == line
+
+        toys.hold.unlink()
+        dask.worker(address)
+        assert "no workers" not in toys.finish(process)
+
+
+@pytest.mark.parametrize(
+    ("status", "error", "ending"),
+    [
+        ("running", ModuleNotFoundError("gsovi"), "needs your versions of gsovi and Dask"),
+        ("running", type("KilledWorker", (Exception,), {})(), "perhaps for lack of memory"),
+        ("closed", None, "it resumes"),  # and no answer ever comes
+        (None, MemoryError(), "the run was lost: MemoryError"),  # on this machine
+    ],
+)
+def test_the_versions_are_blamed_only_where_they_may_be_at_fault(status, error, ending):
+    future = Future()
+    if error:
+        future.set_exception(error)
+    executor = SimpleNamespace(submit=lambda *_: future)
+    cluster = status and Cluster(SimpleNamespace(status=status), "address")
+    workers = Pool(executor=executor, batch="", at_once=1, cluster=cluster)
+    outcomes = []
+    workers.run([Job("a", "a", {}, {})], progress_bar(1), lambda _, x: outcomes.append(x) or x)
+    assert outcomes[0].error.endswith(ending)

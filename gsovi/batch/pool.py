@@ -8,7 +8,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,10 @@ CONNECT_SECONDS = 5  # a scheduler that is up answers well within this
 REDRAW_SECONDS = 1  # the progress bar shows the time in whole seconds
 JOB_BYTES = 500e6  # a job's two processes take 180 MB before the notebook makes any array
 LABELS_WIDTH = 60  # characters for the running jobs' labels, so that the bar stays on one line
+CLUSTER_LOST = (
+    "the cluster was lost, as its scheduler stopped or was restarted. Once it is back, run the "
+    "same command again: it resumes"
+)
 
 
 def default_jobs() -> int:
@@ -65,10 +69,37 @@ def progress_bar(total: int, done: int = 0) -> tqdm:
     return tqdm(total=total, initial=done, bar_format=layout, smoothing=0, leave=False, file=screen)
 
 
+class Cluster:
+    """Tells the user what becomes of a Dask cluster."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client = client
+        self.address = address
+        self.had_workers = True
+
+    def look_for_workers(self) -> None:
+        """Say so each time that there come to be none."""
+        with suppress(Exception):  # the scheduler is gone, which its runs will report
+            has_workers = bool(self.client.nthreads())
+            if self.had_workers and not has_workers:
+                line = f"The scheduler at {self.address} has no workers yet; waiting."
+                tqdm.write(line, sys.stderr)
+            self.had_workers = has_workers
+
+    def explain(self, error: Exception) -> str:
+        """Why a run gave no outcome."""
+        if isinstance(error, CancelledError) or self.client.status != "running":
+            return CLUSTER_LOST
+        if type(error).__name__ == "KilledWorker":
+            return "the run was lost: every worker that took it died, perhaps for lack of memory"
+        return f"{_describe_loss(error)}. A cluster needs your versions of gsovi and Dask"
+
+
 class Pool(NamedTuple):
     executor: Executor
     batch: str  # names these jobs, so that they can be stopped
     at_once: int  # the most jobs that may be running
+    cluster: Cluster | None = None  # if they do not run on this machine
 
     def run(self, jobs: list[Job], bar: tqdm, finished: Callable[[Job, Outcome], Outcome]) -> None:
         """Run the jobs, and pass each outcome to `finished`, which returns the one to report."""
@@ -79,15 +110,27 @@ class Pool(NamedTuple):
                 job = waiting.popleft()
                 future = _submit(self.executor, job, self.batch)
                 running[future] = job
+            if self.cluster:
+                self.cluster.look_for_workers()
             labels = ", ".join(job.label for job in running.values())
             bar.set_description_str(labels[:LABELS_WIDTH])
-            for future in wait(running, REDRAW_SECONDS, return_when="FIRST_COMPLETED").done:
+            ended = wait(running, REDRAW_SECONDS, return_when="FIRST_COMPLETED").done
+            if self.cluster and self.cluster.client.status == "closed":
+                ended = set(running)  # an outcome that was on its way will never arrive
+            for future in ended:
                 job = running.pop(future)
-                outcome = finished(job, _outcome(future))
+                outcome = finished(job, self._outcome(future))
                 bar.update()
                 state = "FAILED" if outcome.error else "done"
                 report = f"{job.label}: {state} in {outcome.seconds:.0f} s"
                 bar.write(f"[{bar.n}/{bar.total}] {report}", sys.stderr)
+
+    def _outcome(self, future: Future[Outcome]) -> Outcome:
+        try:
+            return future.result(timeout=0)
+        except Exception as error:  # the run's failure, not the batch's
+            explain = self.cluster.explain if self.cluster else _describe_loss
+            return Outcome(error=explain(error))
 
 
 @contextmanager
@@ -96,12 +139,11 @@ def open_pool(at_once: int | None, scheduler: str | None = None) -> Iterator[Poo
     batch = uuid.uuid4().hex
     if scheduler:
         at_once = at_once or sys.maxsize  # the scheduler keeps its own queue
-        workers = _cluster(scheduler, batch)
+        workers = _cluster(scheduler, at_once, batch)
     else:
-        at_once = at_once or default_jobs()
-        workers = _local(at_once, batch)
-    with workers as executor:
-        yield Pool(executor=executor, batch=batch, at_once=at_once)
+        workers = _local(at_once or default_jobs(), batch)
+    with workers as pool:
+        yield pool
 
 
 def _submit(executor: Executor, job: Job, batch: str) -> Future[Outcome]:
@@ -114,27 +156,21 @@ def _submit(executor: Executor, job: Job, batch: str) -> Future[Outcome]:
         return failed
 
 
-def _outcome(future: Future[Outcome]) -> Outcome:
-    try:
-        return future.result()
-    except Exception as error:  # the run's failure, not the batch's
-        cause = f"{type(error).__name__} {error}".strip()
-        return Outcome(
-            error=f"the run was lost: {cause}. A cluster needs your versions of gsovi and Dask"
-        )
+def _describe_loss(error: Exception) -> str:
+    return f"the run was lost: {type(error).__name__} {error}".strip()
 
 
 @contextmanager
-def _local(at_once: int, batch: str) -> Iterator[Executor]:
+def _local(at_once: int, batch: str) -> Iterator[Pool]:
     with ThreadPoolExecutor(at_once) as executor:  # each thread only waits for a process
         try:
-            yield executor
+            yield Pool(executor=executor, batch=batch, at_once=at_once)
         finally:
             stop(batch)
 
 
 @contextmanager
-def _cluster(address: str, batch: str) -> Iterator[Executor]:
+def _cluster(address: str, at_once: int, batch: str) -> Iterator[Pool]:
     try:
         from distributed import Client
     except ImportError:
@@ -151,10 +187,10 @@ def _cluster(address: str, batch: str) -> Iterator[Executor]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
     with client:
         _require_same_dask(client.get_versions())
-        if not client.nthreads():
-            tqdm.write(f"The scheduler at {address} has no workers yet; waiting.", sys.stderr)
+        executor = client.get_executor(pure=False)
+        cluster = Cluster(client, address)
         try:
-            yield client.get_executor(pure=False)
+            yield Pool(executor=executor, batch=batch, at_once=at_once, cluster=cluster)
         finally:
             with suppress(Exception):  # the cluster may be gone
                 client.run(stop, batch)  # cancelling would not reach a task that has started
