@@ -81,6 +81,11 @@ def test_a_header_of_several_lines_is_refused_with_the_remedy(table, writer):
             read(text)
 
 
+def test_so_is_one_whose_upper_names_span_several_columns():
+    with pytest.raises(InputError, match="header of several lines"):
+        read(f"setting,,outcome,\n{PLAIN}")
+
+
 def test_the_remedies_work():
     for table in (
         RUNS.groupby("method").agg(mean=("err", "mean")),
@@ -96,6 +101,8 @@ def test_the_remedies_work():
         f"Results\n{PLAIN}",
         f"My results\n\n{PLAIN}",
         f"Results,,,\n{PLAIN}",
+        f"Results,,,\nof 2026,,,\n,,,\n{PLAIN}",
+        "Title,,\nmethod,0.5,0.9\nvi,1,2\n",
         f"Results, seed 3\n{PLAIN}",
         f"# made with a, b, c, d\n{PLAIN}",
         f"Results\n{PLAIN.replace(',', ';')}",
@@ -194,7 +201,7 @@ def test_the_users_data_stays_as_it_is(text):
         ("method,steps\nvi,diverged\npi,3\n", "second line was taken for data"),
         ("method,time\n,s\nvi,3\n", "second line was taken for data"),
         (",err\nvi,1\npi,\n", "second line was taken for data"),
-        ("Title,,\nmethod,0.5,0.9\nvi,1,2\n", "second line was taken for data"),
+        ("Title,\nmethod,0.5\nvi,1\n", "second line was taken for data"),
         ("wall time\n3.2 s\n", "taken to have one column"),
         ("0,1\n0,1\n", "taken for its header"),
     ],

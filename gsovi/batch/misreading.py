@@ -79,25 +79,26 @@ def further_header_lines(sheet: Sheet) -> str:
     if not body:
         return ""
     first_line = ",".join(header)
-    second = body[0]
     if len(header) > 1 and header in body and not is_numeric(first_line):
         raise InputError(f"its table repeats its header among the rows. {ONE_LINE}, and only once")
 
     names = names_above_numbers(body)
-    if names and TITLE.fullmatch(first_line):
+    lacks_its_last_name = not header[-1] and any(line[-1] for line in body)
+    lacks_several = lacks_its_last_name and header[-2:] == ["", ""]
+    if TITLE.fullmatch(first_line) and (names or lacks_several):
         raise InputError(f"its table has a title above its header. {ONE_LINE}")
 
     named = list(filter(None, header))
     repeats_a_name = len(set(named)) < len(named)
     names_its_index = _names_its_index(sheet)
-    starts_blank = not second[0]
+    starts_blank = not body[0][0]
     has_empty_corner = starts_blank and not header[0]
-    has_level_of_words = names and (repeats_a_name or names_its_index or has_empty_corner)
+    is_odd = repeats_a_name or names_its_index or lacks_its_last_name
+    has_level_of_words = names and (is_odd or has_empty_corner)
     has_level_of_any_kind = repeats_a_name and (names_its_index or starts_blank)
     if has_level_of_words or has_level_of_any_kind or names & STATISTICS:
         raise InputError(f"its table has a header of several lines. {FLATTEN}")
-    lacks_its_last_name = second[-1] and not header[-1]
-    if names or repeats_a_name or names_its_index or lacks_its_last_name:
+    if names or is_odd:
         return f"A table's second line was taken for data. Is it a part of the header? {FLATTEN}."
     return ""
 
