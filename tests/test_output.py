@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from helpers import ROOT
 
 from gsovi.paper import plots
 from gsovi.paper.output import Output
@@ -46,6 +47,12 @@ def test_a_pdf_embeds_its_fonts_as_truetype_and_repeats(tmp_path, capfd):
     first, second = (path.read_bytes() for path in tmp_path.glob("figures/*.pdf"))
     assert has_only_truetype(first) and first == second
     assert capfd.readouterr().err == ""
+
+
+@pytest.mark.committed
+def test_so_do_the_committed_ones():
+    pdfs = {path.name: path.read_bytes() for path in ROOT.glob("figures/*.pdf")}
+    assert pdfs and [name for name, pdf in pdfs.items() if not has_only_truetype(pdf)] == []
 
 
 @pytest.mark.parametrize("lowest", [0.1, 1e-3, 1e-16])
