@@ -10,7 +10,7 @@ from gsovi.batch.cell import Cell, Edit, read_cell
 from gsovi.batch.defaults import Scope
 from gsovi.batch.overrides import overridden
 from gsovi.batch.values import PATH, Computed, Made
-from gsovi.paper.assignments import assignments
+from gsovi.paper.assignments import Assignment, assignments
 from gsovi.paper.files import InputError
 
 INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides the defaults
@@ -21,7 +21,6 @@ class Place(NamedTuple):
     """Where a parameter's value is typed."""
 
     name: str
-    whole: ast.AST  # the assignment
     edit: Edit
     example: object  # of what stands there now
 
@@ -55,6 +54,7 @@ class Template:
                 self.calls_read_parameters = True
 
         places = []
+        typed_into = []
         for assignment in assignments(tree):
             name = assignment.name
             example = scope.assign(assignment)
@@ -64,18 +64,18 @@ class Template:
             works_on_it = reads_itself and name in self.defaults and name != "output_dir"
             if is_tagged and not works_on_it:
                 self._note_default(name, assignment.value or assignment.whole, example)
-                edit = cell.place_of(assignment)
-                places.append(Place(name=name, whole=assignment.whole, edit=edit, example=example))
+                places.append(Place(name=name, edit=cell.place_of(assignment), example=example))
+                typed_into.append(assignment)
         if places:
             self.forms[index] = (cell, places)
         if is_tagged:
-            self._note_overrides(cell, tree, places)
+            self._note_overrides(cell, tree, typed_into)
 
-    def _note_overrides(self, cell: Cell, tree: ast.Module, places: list[Place]) -> None:
+    def _note_overrides(self, cell: Cell, tree: ast.Module, typed_into: list[Assignment]) -> None:
         for statement in tree.body:
-            for place in places:
-                if place.whole is statement:  # under no condition, so it undoes what came before
-                    self.overrides.pop(place.name, None)
+            for assignment in typed_into:
+                if assignment.whole is statement:  # under no condition, so it has the last word
+                    self.overrides.pop(assignment.name, None)
             for name in overridden(statement):
                 self.overrides[name] = cell.first_line_of(statement)
 
