@@ -81,9 +81,10 @@ def test_a_header_of_several_lines_is_refused_with_the_remedy(table, writer):
             read(text)
 
 
-def test_so_is_one_whose_upper_names_span_several_columns():
+@pytest.mark.parametrize("text", [f"setting,,outcome,\n{PLAIN}", ",err\n,rmse\n0,1.5\n"])
+def test_so_is_one_with_empty_cells_above_its_names(text):
     with pytest.raises(InputError, match="header of several lines"):
-        read(f"setting,,outcome,\n{PLAIN}")
+        read(text)
 
 
 def test_the_remedies_work():
@@ -152,6 +153,7 @@ def test_with_whatever_is_in_its_cells(text, rows):
         (savetxt([[1, 2]], header="results"), "spaces between its cells"),
         (savetxt([[1, 2], [30, 4]], header="a b", comments="", fmt="%5d"), "spaces between"),
         (RUNS.to_csv(sep=" ", index=False), "spaces between its cells"),
+        ("method steps\nvi \npi 3\n", "spaces between its cells"),
         (RUNS.to_string(), "spaces between its cells"),
     ],
 )
@@ -171,6 +173,7 @@ def test_what_cannot_be_read_for_sure_is_named(text, cause):
         "best method\nvalue iteration\npolicy iteration\n",
         "note\nrun 3\n",
         "shape\n3 4\n",
+        "best method\nvi\nrun 3\n",
         "err\n   1.500\n",
         "note,steps\n,3\nx,4\n",
         "label,note\n,first\nb,second\n",
