@@ -105,7 +105,8 @@ def test_the_remedies_work():
         f"Results,,,\nof 2026,,,\n,,,\n{PLAIN}",
         "Title,,\nmethod,0.5,0.9\nvi,1,2\n",
         f"Results, seed 3\n{PLAIN}",
-        f"# made with a, b, c, d\n{PLAIN}",
+        f"# made today\n{PLAIN}",
+        "# made today\nsteps\n3\n",
         f"Results\n{PLAIN.replace(',', ';')}",
         f"sep=;\n{PLAIN.replace(',', ';')}",
         "My results\nsteps\n3\n",
@@ -135,7 +136,6 @@ def test_another_separator_gives_the_same_table(separator):
         ("n,m\n  1, 2.50\n", [["n", "m"], ["1", "2.50"]]),
         ("n;err (mean, s)\n1;2\n", [["n", "err (mean, s)"], ["1", "2"]]),
         ("note;n\na, b;1\nc\n", [["note", "n"], ["a, b", "1"], ["c"]]),
-        ("a;b\n", [["a", "b"]]),
     ],
 )
 def test_with_whatever_is_in_its_cells(text, rows):
@@ -190,7 +190,6 @@ def test_what_cannot_be_read_for_sure_is_named(text, cause):
         "method,steps\nvi,30\npi,3\n,33\n",
         "statistic,value\nmean,0.5\nmax,2\n",
         "a\na\n",
-        "a,b\n",
         "a,b,\n1,2,\n",
     ],
 )
@@ -201,10 +200,18 @@ def test_the_users_data_stays_as_it_is(text):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("method,steps\nvi,diverged\npi,3\n", "second line was taken for data"),
-        ("method,time\n,s\nvi,3\n", "second line was taken for data"),
-        (",err\nvi,1\npi,\n", "second line was taken for data"),
-        ("Title,\nmethod,0.5\nvi,1\n", "second line was taken for data"),
+        ("method,steps\nvi,diverged\npi,3\n", "first rows were taken for data"),
+        ("method,time\n,s\nvi,3\n", "first rows were taken for data"),
+        (",err\nvi,1\npi,\n", "first rows were taken for data"),
+        ("Title,\nmethod,0.5\nvi,1\n", "first rows were taken for data"),
+        ("name,value\nnorm,max\nerr,0.5\n", "first rows were taken for data"),
+        ("err,err\n,0.5\n0.2,0.1\n", "first rows were taken for data"),
+        ("final error\ndiverged\n0.5\n", "first rows were taken for data"),
+        ("# of states,method\nall,vi\n3,pi\n", "first rows were taken for data"),
+        ("vi,0.3333333333333333\npi,0.25\n", "taken for its header"),
+        ("vi,0.5,12\n", "no row with a cell for each name"),
+        ("a;b\n", "no row with a cell for each name"),
+        ("err,steps\n0.5\n12\n", "no row with a cell for each name"),
         ("wall time\n3.2 s\n", "taken to have one column"),
         ("0,1\n0,1\n", "taken for its header"),
     ],
@@ -244,5 +251,5 @@ def test_in_a_sweep(tmp_path):
     project.write_notebook(f"tables = {tables!r}", code, parameters="k = 0\noutput_dir = ''")
     printed = project.sweep("grid: {k: [0, 1, 2, 3, 4]}", status=1)
     assert re.findall("FAILED: mine (.*?): its table has a header of several", printed) == ["k=4"]
-    assert printed.count("was taken for data") == 1
+    assert printed.count("were taken for data") == 1
     assert [row["steps"] for row in project.rows()] == ["3", "4", "diverged", "5", "diverged", "6"]

@@ -14,7 +14,8 @@ from gsovi.paper.files import InputError
 # Digits that no one gives a column's name: as in np.savetxt's 1.000000000000000000e+00, or in %f.
 PADDED = re.compile(r"\.\d{18}e|\.\d{2,}0(?!\d)")
 DECIMAL_COMMA = re.compile(r"[+-]?\d[\d.]*,\d+(e[+-]?\d+)?", re.IGNORECASE)
-TITLE = re.compile(r"#.*|[^,]+,+|[^, ]* [^,]*")  # a comment, a text in a wide row, or a phrase
+MEASURED = re.compile(r"\.\d{8}")  # more digits than a setting has
+TITLE = re.compile(r"[^,]+,+|[#A-Z][^, ]* [^,]*")  # alone in a wide row, a comment, or a heading
 STATISTICS = {"count", "first", "last", "max", "mean", "median", "min", "size", "std", "sum", "var"}
 MOST_LEVELS = 3  # of the columns of a pandas table, after which a line names its index
 
@@ -29,12 +30,16 @@ FLATTEN = (
 def no_header(sheet: Sheet) -> str:
     """Numbers can be a true header, so they must be padded, and to as many decimals as the data."""
     first, *second = map(",".join, [sheet.header, *sheet.body[:1]])
-    if not is_numeric(first):
+    if not (is_numeric(first) or MEASURED.search(first)):
         return ""
-    if PADDED.search(first) and _decimals("".join(second)) <= _decimals(first):
+    if (
+        is_numeric(first)
+        and PADDED.search(first)
+        and _decimals("".join(second)) <= _decimals(first)
+    ):
         raise InputError(f"its table starts with a row of numbers; write a header. {SAVETXT}")
     return (
-        "A table's first line is all numbers, and was taken for its header. "
+        "A table's first line has numbers, and was taken for its header. "
         f"If it is data, write a header. {SAVETXT}"
     )
 
@@ -58,6 +63,13 @@ def spaces_between_cells(sheet: Sheet) -> str:
     if fits_the_header and any(map(is_numeric, words)):
         return "A table was taken to have one column. If spaces part its cells, write commas."
     return ""
+
+
+def no_full_row(sheet: Sheet) -> str:
+    """As when its only row was taken for the header, or np.savetxt made a column of a row."""
+    if any(len(line) >= len(sheet.header) for line in sheet.body):
+        return ""
+    return "A table has no row with a cell for each name in its first line. Is that as you meant?"
 
 
 def decimal_commas(sheet: Sheet) -> str:
@@ -91,15 +103,17 @@ def further_header_lines(sheet: Sheet) -> str:
     named = list(filter(None, header))
     repeats_a_name = len(set(named)) < len(named)
     names_its_index = _names_its_index(sheet)
-    starts_blank = not body[0][0]
-    has_empty_corner = starts_blank and not header[0]
+    starts_blank = not body[0][0] and named.count(header[0]) < 2  # as below an index's name
+    has_blank_index = starts_blank and (not header[0] or names & STATISTICS)
     is_odd = repeats_a_name or names_its_index or lacks_its_last_name
-    has_level_of_words = names and (is_odd or has_empty_corner)
+    has_level_of_words = names and (is_odd or has_blank_index)
     has_level_of_any_kind = repeats_a_name and (names_its_index or starts_blank)
-    if has_level_of_words or has_level_of_any_kind or names & STATISTICS:
+    if has_level_of_words or has_level_of_any_kind:
         raise InputError(f"its table has a header of several lines. {FLATTEN}")
     if names or is_odd:
-        return f"A table's second line was taken for data. Is it a part of the header? {FLATTEN}."
+        return (
+            f"A table's first rows were taken for data. Are they a part of its header? {FLATTEN}."
+        )
     return ""
 
 
@@ -112,4 +126,4 @@ def _names_its_index(sheet: Sheet) -> bool:
     return False
 
 
-CHECKS = (no_header, spaces_between_cells, decimal_commas, further_header_lines)
+CHECKS = (no_header, spaces_between_cells, no_full_row, decimal_commas, further_header_lines)
