@@ -117,6 +117,7 @@ def boxed(matrices):
     ("P", "R", "layout"),
     [
         (frames(P, columns=SORTED), R, None),
+        (frames(P, columns=[f" {age}" for age in SORTED]), R, None),  # as read_csv may leave them
         (boxed(frames(P, columns=SORTED)), R, None),
         ((*frames(P[:1]), *frames(P[1:], SORTED, SORTED)), R, None),
         (frames(P), pd.Series(R[:, 0], SORTED), None),
@@ -148,7 +149,7 @@ def test_whatever_the_labels_are_but_numbers(labels):
         MDP(frames(P, index, index.sort_values()), R, 0.9)
 
 
-@pytest.mark.parametrize("labels", [[True, False], [0, "end"]], ids=str)
+@pytest.mark.parametrize("labels", [[True, False], [0, "end"], [(0, 0), "end"]], ids=str)
 def test_switches_and_numbers_among_names_are_no_leftover_index(labels):
     with pytest.raises(ValueError, match="different orders"):
         MDP(frames([np.eye(2)], labels, labels[::-1]), np.zeros(2), 0.9)
@@ -288,6 +289,15 @@ class TestPairs:
         assert value(MDP.from_pairs(given.P, *arguments)) == pytest.approx(VALUE)
         with pytest.raises(ValueError, match="states are in different orders"):
             MDP.from_pairs(given.P.iloc[:, ::-1], *arguments)
+
+    def test_also_if_the_rows_have_only_the_states_labels(self, given):
+        given.P = given.P.droplevel(1)
+        assert value(MDP.from_pairs(**vars(given))) == pytest.approx(VALUE)
+        with pytest.raises(ValueError, match=BOTH_ORDERS):
+            MDP.from_pairs(**vars(given) | {"P": given.P[SORTED]})
+
+    def test_rows_that_are_only_counted_say_nothing(self):
+        assert MDP.from_pairs(pd.DataFrame(P[0]), R[:, 0], 0.9, [2, 0, 1], [0, 0, 0]).n_states == 3
 
     def test_a_first_label_that_is_not_the_states_says_nothing(self, given):
         first = ["high", "low", "low", "mid", "mid", "high"]

@@ -76,16 +76,15 @@ def _with_role(role: str, axes: Iterable[Axis]) -> list[Axis]:
 
 
 def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
-    """If the pairs' labels have levels, as (state, action) does: the states' labels, in order."""
+    """If the pairs' labels name their states, as (state, action) does: the states' labels, in order."""
     for axis in rows:
-        if axis.labels.nlevels == 1:
+        if axis.labels.dtype.kind in "iuf":  # these only count the pairs
             continue
         _, first, state = np.unique(np.ravel(states), return_index=True, return_inverse=True)
         levels = range(axis.labels.nlevels)
         # A state may be named by any one level, or by all but the action's.
-        candidates = chain(
-            map(axis.labels.get_level_values, levels), map(axis.labels.droplevel, levels)
-        )
+        all_but_one = map(axis.labels.droplevel, levels) if axis.labels.nlevels > 1 else ()
+        candidates = chain(map(axis.labels.get_level_values, levels), all_but_one)
         for labels in candidates:
             named = labels[first]
             if named.is_unique and named[state].equals(labels):  # one label for each state
@@ -133,7 +132,7 @@ def _as_text(label: object) -> str:
     """One spelling for 1, 1.0 and "1": a CSV file gives numbers for rows, and text for columns."""
     if isinstance(label, tuple):
         return f"({', '.join(map(_as_text, label))})"
-    return str(label).removesuffix(".0")
+    return str(label).strip().removesuffix(".0")
 
 
 def _has_numbers(axis: Axis) -> bool:
