@@ -86,7 +86,7 @@ def relax(mdp: MDP, v: Array, w: Relaxation) -> Array:
 
 def smooth_max(x: Array, N: float) -> Array:
     """g_N(x) = log(Σ exp(N x)) / N of Lemma 1, along the last axis."""
-    return np.asarray(x, float).max(axis=-1) if math.isinf(N) else soften(x, N)[0]
+    return np.asanyarray(x, float).max(axis=-1) if math.isinf(N) else soften(x, N)[0]
 
 
 def softmax(x: Array, N: float) -> Array:

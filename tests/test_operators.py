@@ -105,6 +105,10 @@ def test_the_smooth_maximum_of_any_type_of_number(x):
     assert operators.softmax(x, 1) == pytest.approx(special.softmax([float(low), float(high)]))
 
 
+def test_the_plain_maximum_leaves_out_what_is_masked():
+    assert operators.smooth_max(np.ma.array([0, 9], mask=[False, True]), math.inf) == 0
+
+
 @pytest.mark.parametrize("kind", [np.uint8, np.int8, np.uint64])
 @pytest.mark.parametrize("N", [1, math.inf])
 @pytest.mark.parametrize("as_w", [int, np.uint8, lambda w: np.full(R.shape, w, np.uint8)])
