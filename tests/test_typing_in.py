@@ -5,6 +5,7 @@ No kernel is started. The filled cell runs in plain Python, or in an IPython she
 
 import builtins
 import json
+import re
 import sys
 import tempfile
 from datetime import date, datetime
@@ -401,6 +402,7 @@ class TestAValueThatTheCellWouldUndo:
             "from math import pi as n",
             "try:\n    from settings import n\nexcept ImportError:\n    n = 2",
             "def n(): pass",
+            "match 5:\n    case n: pass",
         ],
     )
     def test_it_is_refused_with_the_line(self, project, line):
@@ -408,7 +410,8 @@ class TestAValueThatTheCellWouldUndo:
         for grid in ("grid: {n: [7]}", "parameters: {n: 7}"):
             with pytest.raises(InputError, match="also sets n in") as refusal:
                 project.grid(grid)
-            assert f"`{line.splitlines()[0]}`" in str(refusal.value)
+            _, quoted, *_ = str(refusal.value).split("`")
+            assert quoted in map(str.strip, line.splitlines()) and re.search(r"\bn\b", quoted)
         assert project.grid("grid: {other: [7]}").axes == {"other": [7]}
 
     @pytest.mark.parametrize(
@@ -437,8 +440,9 @@ class TestAValueThatTheCellWouldUndo:
             ("%store -r", "%store -r"),
             ("from settings import *", "import *"),
             ("exec(open('settings.py').read())", "exec("),
+            ("locals()['n'] = 5", "locals()["),
             ("globals().update(saved)", "globals()."),
-            ("def load():\n    global n\n    n = 5", "global"),
+            ("def load():\n    global n, m  # both\n    n = 5", "global"),
             ("# %run settings.py\np = read(globals())\nscope = 'a global one'", ""),
         ],
     )

@@ -43,9 +43,10 @@ class Cell(NamedTuple):
         end = starts[node.end_lineno - 1] + node.end_col_offset
         return Edit(start=start, end=end, text="")
 
-    def first_line_of(self, statement: ast.stmt) -> str:
-        line = self.python.splitlines()[statement.lineno - 1]
-        return self._with_magic(line.decode())
+    def line(self, number: int) -> str:
+        """As it was typed, without its indent. They count from 1, as in `ast`."""
+        line = self.python.splitlines()[number - 1]
+        return self._with_magic(line.decode()).strip()
 
     def edited(self, edits: Iterable[Edit]) -> str:
         python = self.python

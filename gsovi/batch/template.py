@@ -76,8 +76,8 @@ class Template:
             for assignment in typed_into:
                 if assignment.whole is statement:  # under no condition, so it has the last word
                     self.overrides.pop(assignment.name, None)
-            for name in overridden(statement):
-                self.overrides[name] = cell.first_line_of(statement)
+            for name, number in overridden(statement):
+                self.overrides[name] = cell.line(number)
 
     def _note_default(self, name: str, node: ast.AST, example: object) -> None:
         default: object = Computed(code=ast.unparse(node), example=example)
