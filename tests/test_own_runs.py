@@ -138,7 +138,7 @@ def test_a_cell_that_is_switched_on_or_off_makes_a_new_run(project):
     ("file", "variable", "value"),
     [
         ("style/mine.rc", "MATPLOTLIBRC", "style/mine.rc"),
-        ("style/matplotlibrc", "MPLCONFIGDIR", "{home}/style"),
+        ("style/matplotlibrc", "MPLCONFIGDIR", "style"),
         ("matplotlibrc", "MATPLOTLIBRC", "absent"),
     ],
     ids=["by a relative path", "among the user's settings", "beside the notebook"],
@@ -148,7 +148,7 @@ def test_it_sees_the_users_matplotlibrc(project, monkeypatch, file, variable, va
     project.write(file, "lines.linewidth: 9")
     monkeypatch.chdir(project.home)
     monkeypatch.delenv("MATPLOTLIBRC", raising=False)
-    monkeypatch.setenv(variable, value.format(home=project.home))
+    monkeypatch.setenv(variable, value)
     reads = "from matplotlib import rcParams\nwidth = rcParams['lines.linewidth']"
     project.write_notebook(reads, WRITES.replace("'out\\n1", "f'out\\n{width}"))
     project.sweep()
