@@ -76,7 +76,7 @@ def _with_role(role: str, axes: Iterable[Axis]) -> list[Axis]:
 
 
 def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
-    """If the pairs' labels name their states, as (state, action) does: the states' labels, in order."""
+    """The states' labels in order, if those of the pairs hold them, as (state, action) does."""
     for axis in rows:
         if axis.labels.dtype.kind in "iuf":  # these only count the pairs
             continue
