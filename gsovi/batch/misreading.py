@@ -32,11 +32,8 @@ def no_header(sheet: Sheet) -> str:
     first, *second = map(",".join, [sheet.header, *sheet.body[:1]])
     if not (is_numeric(first) or MEASURED.search(first)):
         return ""
-    if (
-        is_numeric(first)
-        and PADDED.search(first)
-        and _decimals("".join(second)) <= _decimals(first)
-    ):
+    is_padded = is_numeric(first) and PADDED.search(first)
+    if is_padded and _decimals("".join(second)) <= _decimals(first):
         raise InputError(f"its table starts with a row of numbers; write a header. {SAVETXT}")
     return (
         "A table's first line has numbers, and was taken for its header. "
