@@ -371,14 +371,18 @@ class TestAClusterThatFails:
             process.kill()
             process.wait()
 
-    @pytest.mark.parametrize("how", ["dies", "comes back", "is told to restart"])
-    def test_the_scheduler(self, toys, dask, how):
+    @pytest.mark.parametrize(
+        ("how", "later"),
+        [("dies", []), ("dies", [4]), ("comes back", []), ("is told to restart", [])],
+        ids=str,
+    )
+    def test_the_scheduler(self, toys, dask, how, later):
         from distributed import Client
 
         scheduler, address = dask.scheduler()
         dask.worker(address)
         toys.hold.touch()
-        mdps = [2, WAITS, 4] if how == "dies" else [2, WAITS]
+        mdps = [2, WAITS, *later]
         process = toys.start_sweep(mdps, "--scheduler", address, "--jobs", "1")
         toys.wait_for_kernel(WAITS)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import logging
 import os
 import sys
 import uuid
@@ -179,6 +180,7 @@ def _cluster(address: str, at_once: int, batch: str) -> Iterator[Pool]:
         ) from None
     # We check the versions that matter ourselves, and a job with its files is meant to be large.
     warnings.filterwarnings("ignore", "(?s).*(Mismatched versions|large graph)")
+    logging.getLogger("distributed.client").addFilter(_is_no_cancellation)
     try:
         asyncio.run(asyncio.wait_for(_try_connecting(address), CONNECT_SECONDS))
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -194,6 +196,11 @@ def _cluster(address: str, at_once: int, batch: str) -> Iterator[Pool]:
         finally:
             with suppress(Exception):  # the cluster may be gone
                 client.run(stop, batch)  # cancelling would not reach a task that has started
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """Dask logs a long traceback if we close its client while that looks for a lost scheduler."""
+    return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 
 def _require_same_dask(found: Any) -> None:
