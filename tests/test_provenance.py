@@ -1,5 +1,6 @@
 """A result says whether the commit that it names is what made it."""
 
+import os
 import shutil
 import subprocess
 
@@ -45,6 +46,13 @@ def test_what_a_refresh_writes_leaves_the_tree_clean(checkout, notebook):
     notebook.cells[2].update(execution_count=2, outputs=[nbformat.v4.new_output("stream")])
     nbformat.write(notebook, checkout / "notebooks/a.ipynb")
     assert provenance.describe_commit().endswith(" (clean tree)")
+
+
+def test_asking_leaves_gits_own_files_alone(checkout):
+    os.utime(checkout / SOURCES[0], (1, 1))  # which git would like to note in its index
+    index = (checkout / ".git/index").read_bytes()
+    assert provenance.describe_commit().endswith(" (clean tree)")
+    assert (checkout / ".git/index").read_bytes() == index
 
 
 @pytest.mark.parametrize("name", SOURCES)

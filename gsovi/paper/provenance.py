@@ -66,10 +66,11 @@ def describe_commit() -> str:
         repository = json.loads(origin).get("vcs_info", {})
         return repository.get("commit_id", "unknown (not installed from git)")
     try:
-        changed = _git("diff", "HEAD", "--name-only", "--no-renames").splitlines()
+        changes = _git("status", "--porcelain", "--untracked-files=no", "--no-renames")
         commit = _git("rev-parse", "HEAD")
     except (OSError, subprocess.SubprocessError):
         return "unknown (git did not answer)"
+    changed = [line.split(maxsplit=1)[1] for line in changes.splitlines()]  # after their status
     state = "clean" if all(map(_differs_only_in_results, changed)) else "modified"
     return f"{commit} ({state} tree)"
 
