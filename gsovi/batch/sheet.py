@@ -5,11 +5,10 @@ import io
 import re
 from typing import NamedTuple
 
-from gsovi.paper.files import InputError
+from gsovi.paper.files import SEPARATORS, InputError
 
 Line = list[str]  # its cells
 
-SEPARATORS = ",;\t|"  # the comma comes first, since a text may hold any of the others
 LONGEST_CELL = 2_147_483_647  # the highest limit that `csv` takes on every system
 ANY_NUMBER = r"[+-]?(\d+(\.\d*)?|\.\d+|inf|nan)(e[+-]?\d+)?"
 ONLY_NUMBERS = re.compile(rf"\s*{ANY_NUMBER}([\s,;]+{ANY_NUMBER})*\s*", re.IGNORECASE)
