@@ -24,14 +24,22 @@ class Sheet(NamedTuple):
 def read_sheet(content: bytes) -> Sheet:
     try:
         text = content.decode("utf-8-sig")
-        separator = next((mark for mark in SEPARATORS if _separates(mark, text)), ",")
-        header, *body = _split(text, separator)
+        separator, (header, *body) = _split_at_its_separator(text)
         if _is_spaced(header, body):
             lines = _split(text, separator, skip_spaces=True)  # also those before a quote
             header, *body = ([cell.strip() for cell in line] for line in lines)
     except (ValueError, csv.Error):
         raise InputError("its table is empty, or is not a CSV file in UTF-8") from None
     return Sheet(separator=separator, header=header, body=body)
+
+
+def _split_at_its_separator(text: str) -> tuple[str, list[Line]]:
+    """The first separator that fits, or else the comma, with the lines that it gives."""
+    for separator in SEPARATORS:
+        lines = _split(text, separator)
+        if _has_columns(lines):
+            return separator, lines
+    return ",", _split(text, ",")
 
 
 def _split(text: str, separator: str, skip_spaces: bool = False) -> list[Line]:
@@ -50,9 +58,9 @@ def _is_spaced(header: Line, body: list[Line]) -> bool:
     return all(cell.startswith(" ") for cell in later_cells) and any(map(is_numeric, later_cells))
 
 
-def _separates(mark: str, text: str) -> bool:
-    """It must stand in a line of names and in the data. A title may come before the names."""
-    header, *body = _split(text, mark)
+def _has_columns(lines: list[Line]) -> bool:
+    """Both a line of names and the data must have several. A title may come before the names."""
+    header, *body = lines
     if body and max(map(len, body)) == 1:
         return False
     return len(header) > 1 or bool(names_above_numbers(body) and body[0][1:])
