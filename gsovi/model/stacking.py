@@ -95,7 +95,7 @@ def _rounded_zero(P: object) -> float:
     return ROUNDED_ZERO_IN_FLOAT32 if in_float32 else ROUNDED_ZERO
 
 
-def _number_types(values: Any) -> set[object]:
+def _number_types(values: object) -> set[object]:
     """Of every matrix, row or column in which the numbers were given."""
     parts: Any = unboxed(values)
     if isinstance(parts, list | tuple):
