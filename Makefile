@@ -33,8 +33,8 @@ test: .venv/with-test .venv/with-dask .venv/with-book  ## ruff, mypy, pytest, nb
 test-lowest: .venv-lowest/ready
 	.venv-lowest/bin/gsovi reproduce --out output/lowest
 	$(ONE_THREAD) .venv-lowest/bin/python -m pytest -q -n 2 --dist loadscope tests \
-		--ignore tests/test_install.py --ignore tests/test_book.py --ignore tests/test_explore.py \
-		-k "not TestBenchmark"
+		--ignore-glob '*/test_install.py' --ignore-glob '*/test_book.py' \
+		--ignore-glob '*/test_explore.py' -k "not TestBenchmark"
 
 book: .venv/with-book  ## Build the stored notebooks and the docs into output/book/index.html
 	$(BIN)/python docs/book/build.py output/book

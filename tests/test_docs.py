@@ -52,7 +52,7 @@ def test_generated_blocks_are_current(page):
 
 
 def test_the_index_names_what_exists():
-    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/*.py"))
+    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
     rows = [line.split("|") for line in text_of(ROOT / "docs/paper-index.md").splitlines()[6:]]
     assert len(rows) > 20
     for _, _, _, functions, names, _ in rows:

@@ -157,6 +157,6 @@ sys.exit(pytest.main(["--collect-only", "-q", "-p", "no:cacheprovider", *sys.arg
 
 @pytest.mark.slow
 def test_the_tests_can_be_collected_without_what_windows_lacks():
-    command = [sys.executable, "-c", WITHOUT_UNIX, "--ignore", "tests/test_book.py", "tests"]
+    command = [sys.executable, "-c", WITHOUT_UNIX, "--ignore-glob", "*/test_book.py", "tests"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
