@@ -1,4 +1,4 @@
-// The picture of explore.html. tests/test_explore.py holds what it shows against the package.
+// The picture of explore.html. tests/project/test_explore.py holds what it shows against the package.
 "use strict";
 
 // ---- The model and the methods ----
