@@ -9,13 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gsovi.arguments import checked_relaxation, checked_start
 from gsovi.iterations import orbit
 from gsovi.model.arrays import Array, max_norm
 from gsovi.model.mdp import MDP, stored_form
 from gsovi.model.stored import StoredModel
 from gsovi.newton import reduced_step
 from gsovi.operators import Relaxation, smoothed_q_bellman
-from gsovi.settings import checked_relaxation, checked_start
 
 SETTLED = 3  # N rises once N·‖Q - UQ‖ is this small: the softmax has then nearly stopped changing
 SHARPENING = 10  # the factor by which it rises; a smaller one spends more steps on the way

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 
 from numpy.typing import ArrayLike
 
+from gsovi.arguments import checked_relaxation, checked_sharpness, checked_start
 from gsovi.model.arrays import Array
 from gsovi.model.mdp import MDP
 from gsovi.newton import Jacobian, check_jacobian, reduced_step
 from gsovi.operators import smoothed_q_bellman
-from gsovi.settings import checked_relaxation, checked_sharpness, checked_start
 
 
 def value_iteration(

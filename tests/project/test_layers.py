@@ -11,7 +11,7 @@ PAPERS_FILES = {"operators", "newton", "iterations"}
 # A part may import only from its own layer and those before it.
 LAYERS = [
     {"model"},
-    PAPERS_FILES | {"settings", "annealing", "linear", "solver", "examples", "__init__"},
+    PAPERS_FILES | {"arguments", "annealing", "linear", "solver", "examples", "__init__"},
     {"paper"},
     {"review", "benchmark"},
     {"batch"},
