@@ -1,6 +1,7 @@
 """What the results show beside the paper's claims. No remark is counted in the verdict."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,27 @@ from gsovi.review.stored import Item, NotStored
 SAME_RATIO = 0.25  # two ratios of timings count as equal if they differ by less than this share
 
 
-def steps_to_converge(table2: Item) -> str:
+class Remark(NamedTuple):
+    heading: str
+    sentences: list[str]  # the report's abstract may quote the first alone
+
+
+def steps_to_converge(table2: Item) -> list[str]:
     steps = table2.column("steps", "_steps")
     sovi = steps["exact", "w=1"]
     exact = steps["exact", "w=w*"]
     printed = steps["printed", "w=w*"]
-    return (
+    return [
         f"To reach a residual of 1e-6 at N = {table2.settings['N']}, SOVI takes {sovi:.2f} steps "
-        f"on average. G-SOVI at w* takes {exact:.2f} with the derivative, and {printed:.2f} with "
-        f"the matrix that Algorithm 1 prints. So the printed matrix costs {printed - exact:.2f} "
-        f"steps, and the relaxation itself {exact - sovi:.2f}."
-    )
+        "on average.",
+        f"G-SOVI at w* takes {exact:.2f} with the derivative, and {printed:.2f} with the matrix "
+        "that Algorithm 1 prints.",
+        f"So the printed matrix costs {printed - exact:.2f} steps, and the relaxation itself "
+        f"{exact - sovi:.2f}.",
+    ]
 
 
-def gap_in_time(table4: Item) -> str:
+def gap_in_time(table4: Item) -> list[str]:
     entries = published_rows(TABLE4)
     papers = {
         name: [float(row["mean"]) for row in entries if row["algorithm"] == name] for name in NEWTON
@@ -34,15 +42,15 @@ def gap_in_time(table4: Item) -> str:
     with np.errstate(all="ignore"):  # a spreadsheet may have rounded a time to 0
         there, here = (np.divide(times["gsovi"], times["sovi"]) for times in (papers, ours))
     verdict = "reproduces" if np.allclose(here, there, rtol=SAME_RATIO) else "does not reproduce"
-    return (
-        f"The gap in time between SOVI and G-SOVI {verdict}. In the paper, G-SOVI's step takes "
-        f"{there.min():.1f} to {there.max():.1f} times as long as SOVI's, and here "
-        f"{here.min():.2f} to {here.max():.2f} times. The two do the same arithmetic, and the "
-        "paper draws no conclusion from the gap."
-    )
+    return [
+        f"The gap in time between SOVI and G-SOVI {verdict}.",
+        f"In the paper, G-SOVI's step takes {there.min():.1f} to {there.max():.1f} times as long "
+        f"as SOVI's, and here {here.min():.2f} to {here.max():.2f} times.",
+        "The two do the same arithmetic, and the paper draws no conclusion from the gap.",
+    ]
 
 
-def race_at_scaled_times(table5: Item) -> str:
+def race_at_scaled_times(table5: Item) -> list[str]:
     errors = table5.column("error", "_scaled")
     won = 0
     scores = []
@@ -51,14 +59,16 @@ def race_at_scaled_times(table5: Item) -> str:
         newton = max(errors[setting, name] for name in NEWTON)
         won += newton < vi
         scores.append(f"{newton:.2f} against {vi:.2f}")
-    return (
+    return [
         "We gave each method the time that value iteration takes on this machine for the table's "
-        "sweeps. The paper claims that both Newton methods have less error in equal time, and "
-        f"they do in {won} of {len(scores)} rows. Here is the worse of the two against value "
-        f"iteration, row by row: {'; '.join(scores)}. (The race counts every update, where the "
-        "table stops one short.) A faster machine fits more sweeps into the paper's own seconds, "
-        "and value iteration can then win."
-    )
+        "sweeps.",
+        "The paper claims that both Newton methods have less error in equal time, and they do in "
+        f"{won} of {len(scores)} rows.",
+        f"Here is the worse of the two against value iteration, row by row: {'; '.join(scores)}.",
+        "(The race counts every update, where the table stops one short.)",
+        "A faster machine fits more sweeps into the paper's own seconds, and value iteration can "
+        "then win.",
+    ]
 
 
 # By the item that each is about: its heading, and its function.
@@ -69,16 +79,19 @@ REMARKS = {
 }
 
 
-def remarks(items: Mapping[str, Item]) -> dict[str, tuple[str, str]]:
-    """The heading and the text of each remark, by its item. `items` are those that reproduce."""
+def remarks(items: Mapping[str, Item]) -> dict[str, Remark]:
+    """Each remark, by its item. `items` are those that reproduce."""
     made = {}
     for name, (heading, remark) in REMARKS.items():
         if name not in items:
             continue
         item = items[name]
         try:
-            text = f"Not judged: {NOISY}." if item.noisy else remark(item)
+            sentences = [f"Not judged: {NOISY}."] if item.noisy else remark(item)
         except NotStored as lack:
-            text = f"This folder lacks these results: {lack}. To make them, run {name} again."
-        made[name] = (heading, text)
+            sentences = [
+                f"This folder lacks these results: {lack}.",
+                f"To make them, run {name} again.",
+            ]
+        made[name] = Remark(heading=heading, sentences=sentences)
     return made

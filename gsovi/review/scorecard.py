@@ -197,8 +197,9 @@ class Scorecard:
                     (entry.setting, entry.algorithm, entry.paper, entry.ours, entry.verdict)
                 )
         lines = [heading, *self.notes(record.name), *_in_columns(rows)]
-        if record.name in self.remarks:
-            lines.append(". ".join(self.remarks[record.name]))
+        remark = self.remarks.get(record.name)
+        if remark:
+            lines.append(f"{remark.heading}. {' '.join(remark.sentences)}")
         return "\n  ".join(lines)
 
 
