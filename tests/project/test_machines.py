@@ -100,6 +100,18 @@ class TestThePackagesDigest:
             (folder / name).write_text("litter")
         assert job.package_digest() == before
 
+    @pytest.mark.parametrize(
+        ("name", "can_change_a_result"),
+        [
+            *((name, False) for name in ("cli.py", "__main__.py", "review/claims.py")),
+            *((name, True) for name in ("newton.py", "paper/protocols.py", "batch/kernel.py")),
+        ],
+    )
+    def test_it_notices_only_code_that_a_run_uses(self, name, can_change_a_result):
+        before = job.package_digest()
+        (job.PACKAGE / name).write_text("# edited")
+        assert (job.package_digest() != before) == can_change_a_result
+
     def test_it_notices_each_published_file(self):
         digests = [job.package_digest()]
         for path in job.PUBLISHED_DATA.glob("[a-z]*.[cj]s*"):
