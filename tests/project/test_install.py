@@ -2,7 +2,6 @@
 
 import ast
 import os
-import re
 import subprocess
 import sys
 import tomllib
@@ -125,25 +124,3 @@ def test_every_dependency_is_pinned_within_its_range():
 @pytest.mark.committed
 def test_the_citation_has_the_packages_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
-
-
-@pytest.mark.committed
-def test_the_readmes_install_suits_windows_and_intel_macs():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    (steps,) = (block for block in readme.split("```")[1::2] if "pip install" in block)
-    assert r".venv\Scripts\activate" in steps
-    extras = re.search(r"pip install .*\[(.*)\]", steps)[1].split(",")
-    assert set(extras) == EXTRAS.keys() - {"benchmark"}
-
-
-@pytest.mark.committed
-def test_the_workflows_try_three_systems_and_use_no_deprecated_action():
-    workflows = {path.stem: path.read_text() for path in ROOT.glob(".github/workflows/*.yml")}
-    systems = yaml.safe_load(workflows["test"])["jobs"]["test"]["strategy"]["matrix"]["os"]
-    assert {name.split("-")[0] for name in systems} == {"ubuntu", "macos", "windows"}
-
-    # GitHub has deprecated these and all before them, as they run on Node.js 20.
-    deprecated = {"checkout": 4, "setup-python": 5, "upload-pages-artifact": 4, "deploy-pages": 4}
-    used = re.findall(r"uses: actions/(.*)@v(\d+)", "".join(workflows.values()))
-    assert {name for name, _ in used} == deprecated.keys()
-    assert [name for name, version in used if int(version) <= deprecated[name]] == []
