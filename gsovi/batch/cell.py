@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from IPython.core.inputtransformer2 import TransformerManager
 
-from gsovi.paper.assignments import Assignment
+from gsovi.paper.parameters.assignments import Assignment
 
 CELL_MAGICS = re.compile(r"(\s*%%.*\n?)*")  # such as %%time, with Python below
 to_python = TransformerManager().transform_cell

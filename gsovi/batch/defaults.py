@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from gsovi.batch.values import PATH, Made
-from gsovi.paper.assignments import Assignment
+from gsovi.paper.parameters.assignments import Assignment
 
 ARRAY = "__import__('numpy').array"
 FLOATS = Made(ARRAY, [0.0])

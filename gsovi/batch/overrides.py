@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from gsovi.batch.cell import read_cell
-from gsovi.paper.assignments import assignments
+from gsovi.paper.parameters.assignments import assignments
 
 OPTIONS = re.compile(r"(\s*-[lsTD]\s+\S+|\s*-\S+)*")  # of %time and %prun, before the code
 # What can set any name, so that only running the cell would tell which.

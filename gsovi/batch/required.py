@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from gsovi.batch.cell import read_cell
-from gsovi.paper.variables import UNKNOWN, literals
+from gsovi.paper.parameters.variables import UNKNOWN, literals
 
 
 def departures(source: str, required: dict[str, object]) -> list[str]:

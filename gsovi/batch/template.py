@@ -10,8 +10,8 @@ from gsovi.batch.cell import Cell, Edit, read_cell
 from gsovi.batch.defaults import Scope
 from gsovi.batch.overrides import overridden
 from gsovi.batch.values import PATH, Computed, Made
-from gsovi.paper.assignments import Assignment, assignments
 from gsovi.paper.files import InputError
+from gsovi.paper.parameters.assignments import Assignment, assignments
 
 INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides the defaults
 READ_PARAMETERS = "gsovi.paper.parameters.read_parameters"

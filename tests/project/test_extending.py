@@ -16,10 +16,9 @@ from helpers import N_ENTRIES, ROOT, judgement, notebook_of, stored
 from gsovi.batch import catalog
 from gsovi.batch.grid import read_grid
 from gsovi.batch.reproduce import plan
-from gsovi.paper import variables
 from gsovi.paper.files import InputError
 from gsovi.paper.notebooks import RUNS, Record
-from gsovi.paper.parameters import read_parameters, settings_of
+from gsovi.paper.parameters import read_parameters, settings_of, variables
 from gsovi.paper.published import published_settings
 from gsovi.review import claims
 

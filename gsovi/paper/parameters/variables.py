@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from numbers import Real
 from types import NoneType
 
-from gsovi.paper.assignments import assignments
 from gsovi.paper.files import NOTEBOOKS
+from gsovi.paper.parameters.assignments import assignments
 
 INJECTED = "# Parameters\n"  # starts the cell in which papermill overrides the defaults
 PLAIN = (Real, str, list, tuple, dict, NoneType)
