@@ -204,6 +204,15 @@ def run_all(notebook, namespace, **values):
     return namespace
 
 
+def run_cells(*cells, history=True):
+    """The globals after these cells. With `history`, they remember the cells, as a kernel's do."""
+    namespace = {"In": [""]} if history else {}
+    for cell in cells:
+        namespace.get("In", []).append(cell)
+        exec(cell, namespace)
+    return namespace
+
+
 def shown(notebook):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     return "\n".join(o.get("text") or o.get("data", {}).get("text/plain", "") for o in outputs)

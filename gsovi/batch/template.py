@@ -34,6 +34,7 @@ class Template:
         self.defaults: dict[str, object] = {}
         self.overrides: dict[str, str] = {}  # the line that would undo a given value, by its name
         self.calls_read_parameters = False
+        self.added_models: list[str] = []  # as `compare` invites, with MODELS["mine"] = …
         self.forms: dict[int, tuple[Cell, list[Place]]] = {}  # by the index of a parameters cell
         scope = Scope()
         for index, cell in enumerate(notebook["cells"]):
@@ -50,8 +51,11 @@ class Template:
             return  # such as %%bash
         scope.note_imports(tree)
         for node in ast.walk(tree):
-            if isinstance(node, ast.Call) and scope.full_name(node.func) == READ_PARAMETERS:
-                self.calls_read_parameters = True
+            match node:
+                case ast.Call(function) if scope.full_name(function) == READ_PARAMETERS:
+                    self.calls_read_parameters = True
+                case ast.Subscript(ast.Name("MODELS"), ast.Constant(str(model)), ast.Store()):
+                    self.added_models.append(model)
 
         places = []
         typed_into = []

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from gsovi.paper.files import InputError
-from gsovi.paper.parameters import BOOLEANS, COMMA_ADVICE, NUMBER, as_text, convert, split_list
+from gsovi.paper.parameters.rules import Rule
+from gsovi.paper.parameters.text import BOOLEANS, COMMA_ADVICE, as_number, as_text, split_list
 
 Typed: TypeAlias = "str | list[Typed] | Entries"  # a value as the user typed it
 
@@ -16,7 +17,7 @@ PLAIN_KINDS = {bool: "true or false", int: "a number", float: "a number", str: "
 COLLECTIONS = (list, tuple, dict)
 SWITCHES = BOOLEANS | {"yes": True, "no": False, "on": True, "off": False}
 NULL = re.compile(r"(?i:null)|~|None")
-TUPLE = re.compile(r"\([^()]*,[^()]*\)")  # as Python writes it
+TUPLE = re.compile(r"\([^(),]*,[^()]*\)")  # as Python writes it
 ARITHMETIC = re.compile(r"[\d.e+*/() -]*\d\)?")
 POWER = re.compile(r"[\d.]+ *\*\* *-?\d+")  # unlike 1/2 or 2024-05, this cannot be a label
 START_OF_CODE = re.compile(r"(?<![\w.'/-])[^\W\d]\w*[.(]")  # `np.` in np.tanh, but not in 'np.txt'
@@ -31,6 +32,9 @@ class Entries:
     """A mapping as it was typed. A key may be a list, to stand for a tuple."""
 
     pairs: list[tuple[Typed, Typed]]
+
+    def __str__(self) -> str:
+        return "{…}"
 
 
 @dataclass(frozen=True)
@@ -65,12 +69,12 @@ class Made:
 PATH = Made("__import__('pathlib').Path", "")
 
 
-def read_by_rule(name: str, default: object, typed: Typed) -> object:
-    """For one of the usual names. The default still decides between 35 and 35.0."""
+def read_by_rule(rule: Rule, name: str, default: object, typed: Typed) -> object:
+    """The rule decides what is accepted. The default still decides between 35 and 35.0."""
     is_computed = isinstance(default, Computed)
     example = getattr(default, "example", default)
     is_list = str(typed if is_computed else default).startswith(("[", "("))
-    checked = convert(name, typed, is_list)
+    checked = rule.read(name, typed, is_list)
     words: Any = split_list(name, as_text(checked))
     if isinstance(example, str):  # w* stands for a number
         example = None
@@ -201,14 +205,13 @@ def _read_word(name: str, default: object, typed: str, kind: str | None) -> obje
 
 
 def _number(word: str, default: object) -> object:
-    word = re.sub(r"(?<=\d)_(?=\d)", "", word)  # as in 4_000
-    if re.fullmatch(r"[+-]?\d{1,300}", word, re.ASCII):
-        return float(word) if isinstance(default, float) else int(word)
     if re.fullmatch(r"[+-]?\.?inf|\.nan", word):
         return Made("float", word.replace(".", ""))
-    if not NUMBER.fullmatch(word):
+    number = as_number(word)
+    if number is None:
         return None
-    number = float(word)
     if math.isinf(number):
         return Made("float", word)
-    return int(number) if type(default) is int and number.is_integer() else number
+    if type(default) is int and number == int(number):
+        return int(number)
+    return float(number) if isinstance(default, float) else number

@@ -70,6 +70,11 @@ class TestANewModel:
         script = code_before("facts = ", "compare") + "print(MODELS['new_ring'].n_states)"
         assert last_line_printed(script, clone) == "12"
 
+    def test_the_command_takes_its_name(self, clone):
+        script = "from gsovi.batch.catalog import find_notebook as find\n"
+        script += "print(find('extensions').read('models', '[new_ring]'))"
+        assert last_line_printed(script, clone) == "new_ring"
+
     def test_the_docs_do_not_count_it_until_it_is_raced(self, clone):
         script = "import runpy; runpy.run_path('docs/fill_in.py', run_name='__main__')\n"
         script += "from gsovi import examples; print('new_ring' in examples.__all__)"

@@ -15,7 +15,8 @@ from gsovi.batch.grid import read_grid
 from gsovi.batch.reproduce import plan
 from gsovi.cli import _parse, main
 from gsovi.paper.files import InputError
-from gsovi.paper.parameters import convert, read_parameters
+from gsovi.paper.parameters import read_parameters
+from gsovi.paper.parameters.rules import USUAL
 from gsovi.paper.published import published_settings
 
 EXAMPLE = ROOT / "examples/discounts.yaml"
@@ -29,6 +30,7 @@ EXAMPLE = ROOT / "examples/discounts.yaml"
         ("N", "35", 35.0),
         ("n_mdps", "1e2", 100),
         ("n_mdps", "010", 10),
+        ("n_mdps", "4_000", 4000),
         ("n_mdps", 35.0, 35),
         ("n_mdps", np.int64(3), 3),
         ("low", "-5", -5),
@@ -40,7 +42,7 @@ EXAMPLE = ROOT / "examples/discounts.yaml"
     ],
 )
 def test_values_mean_what_they_look_like(name, typed, meant):
-    assert repr(convert(name, typed, isinstance(meant, list))) == repr(meant)
+    assert repr(USUAL[name].read(name, typed, isinstance(meant, list))) == repr(meant)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +64,7 @@ def test_values_mean_what_they_look_like(name, typed, meant):
 )
 def test_other_values_are_refused_by_name(typed):
     with pytest.raises(InputError, match="^N"):
-        convert("N", typed, is_list=True)
+        USUAL["N"].read("N", typed, is_list=True)
 
 
 def test_a_folder_name_that_papermill_made_a_number_is_refused():

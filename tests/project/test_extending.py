@@ -11,7 +11,7 @@ import textwrap
 import nbformat
 import numpy as np
 import pytest
-from helpers import N_ENTRIES, ROOT, judgement, notebook_of, stored
+from helpers import N_ENTRIES, ROOT, judgement, notebook_of, run_cells, stored
 
 from gsovi.batch import catalog
 from gsovi.batch.grid import read_grid
@@ -95,15 +95,6 @@ class TestAForgottenStepIsNamed:
         monkeypatch.setattr(claims, "CLAIMS", [claim])
         with pytest.raises(ValueError, match=f"'New' needs '{name}', which is no record with a"):
             claims.check_claims({})
-
-
-def run_cells(*cells, history=True):
-    """The globals after these cells. With `history`, they remember the cells, as a kernel's do."""
-    namespace = {"In": [""]} if history else {}
-    for cell in cells:
-        namespace.get("In", []).append(cell)
-        exec(cell, namespace)
-    return namespace
 
 
 CELL = "N = 35\nstep = 0.5\noutput_dir = 'x'"

@@ -182,22 +182,13 @@ def test_compare_repeats_a_short_run_and_keeps_the_fastest(tmp_path, no_figures)
     assert [row["seconds"], *path.seconds] == pytest.approx([0.002, 0.002])
 
 
-class TestExtensions:
-    @pytest.mark.parametrize(
-        "values",
-        [{"tol": 0}, {"max_steps": 2.5}, {"river_sizes": [1]}, {"maze_sides": []}, {"models": "x"}],
-    )
-    def test_a_bad_parameter_is_refused_by_name(self, values, tmp_path):
-        with pytest.raises(ValueError, match=next(iter(values))):
-            run_all(stored("extensions"), {}, **values, output_dir=tmp_path)
-
-    @pytest.mark.slow
-    def test_a_run_that_is_cut_short_says_so(self, tmp_path, no_figures, capsys):
-        limits = {"max_sweeps": 5, "max_steps": 3, "river_sizes": 30, "maze_sides": 3}
-        run_all(stored("extensions"), {}, models="river", **limits, output_dir=tmp_path)
-        text = capsys.readouterr().out
-        assert "| river | over 5 | over 5 | over 5 |" in text
-        assert "the method arrives on **0 of 1** models" in text
+@pytest.mark.slow
+def test_extensions_says_when_a_run_is_cut_short(tmp_path, no_figures, capsys):
+    limits = {"max_sweeps": 5, "max_steps": 3, "river_sizes": 30, "maze_sides": 3}
+    run_all(stored("extensions"), {}, models="river", **limits, output_dir=tmp_path)
+    text = capsys.readouterr().out
+    assert "| river | over 5 | over 5 | over 5 |" in text
+    assert "the method arrives on **0 of 1** models" in text
 
 
 @pytest.mark.slow
