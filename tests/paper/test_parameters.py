@@ -2,6 +2,7 @@
 
 import re
 import sys
+import tracemalloc
 
 import nbformat
 import numpy as np
@@ -254,3 +255,24 @@ def test_list_shows_purposes_and_defaults(capsys):
 def test_output_dir_must_name_a_folder(folder):
     with pytest.raises(InputError, match="output_dir must be a folder's name"):
         read_parameters({"output_dir": folder})
+
+
+DIGITS = "1" * 250_000
+LONG_VALUES = {
+    "digits": f"parameters:\n  N: {DIGITS}x",
+    "aliases": f"parameters:\n  N: [&a {DIGITS}{', *a' * 60_000}]",
+    "aliases in an axis": f"grid:\n  N: [&a 1.{DIGITS}{', *a' * 9_000}]",
+    "commas": f"parameters:\n  N: [({'1,' * 60_000}]",
+    "brackets": f"parameters:\n  N: [{'(1,' * 60_000}]",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", LONG_VALUES)
+def test_a_long_value_is_refused_with_little_memory_and_without_hanging(refusal, tmp_path, case):
+    (path := tmp_path / "grid.yaml").write_text(f"notebook: table1\n{LONG_VALUES[case]}")
+    tracemalloc.start()
+    refusal("sweep", str(path))
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak_bytes < 200e6
