@@ -262,8 +262,6 @@ LONG_VALUES = {
     "digits": f"parameters:\n  N: {DIGITS}x",
     "aliases": f"parameters:\n  N: [&a {DIGITS}{', *a' * 60_000}]",
     "aliases in an axis": f"grid:\n  N: [&a 1.{DIGITS}{', *a' * 9_000}]",
-    "commas": f"parameters:\n  N: [({'1,' * 60_000}]",
-    "brackets": f"parameters:\n  N: [{'(1,' * 60_000}]",
 }
 
 

@@ -166,3 +166,20 @@ class TestAUsersNotebook:
     def test_without_a_kernel_no_cell_shows_it_to_be_a_copy(self):
         with pytest.raises(InputError, match="tol must be"):
             run_cells("tol = -1\noutput_dir = 'x'", READ.format(", (), 'compare'"), history=False)
+
+
+class TestAPrivateName:
+    CELL = "_shift = 0\n_folder = str(5)\noutput_dir = 'x'"
+
+    def test_a_grid_sets_it_only_where_it_cannot_be_dropped(self, tmp_path):
+        project = Project(tmp_path)
+        project.write_notebook(parameters=self.CELL)
+        assert project.grid("parameters: {_shift: 5}").fixed == {"_shift": 5}
+        project.write_notebook(READ.format(""), parameters=self.CELL)
+        with pytest.raises(InputError, match="no parameter '_shift'.* is private"):
+            project.grid("parameters: {_shift: 5}")
+
+    def test_it_is_kept_only_if_papermill_sets_it(self):
+        assert settings_of(run_cells(self.CELL, READ.format(""))["p"]) == {}
+        injected = PythonTranslator.codify({"_shift": 5})
+        assert settings_of(run_cells(self.CELL, injected, READ.format(""))["p"]) == {"_shift": 5}

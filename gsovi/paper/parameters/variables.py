@@ -33,13 +33,22 @@ def declared(namespace: Mapping[str, object]) -> dict[str, object]:
         else:
             defaults |= found  # the cell may have been edited and run again
     if defaults:
-        return {name: default for name, default in defaults.items() if name in namespace}
+        return {
+            name: default
+            for name, default in defaults.items()
+            if name in namespace and not _is_private(name, default, namespace[name])
+        }
     # Without a kernel there are only the values to go by.
     return {
         name: UNKNOWN
         for name, value in bound_before_reading(namespace).items()
         if isinstance(value, PLAIN) and not _is_imported(name, value)
     }
+
+
+def _is_private(name: str, default: object, value: object) -> bool:
+    """A name like `_shift` is no parameter, unless papermill has given it another value."""
+    return name.startswith("_") and default in (UNKNOWN, as_json(value))
 
 
 def bound_before_reading(namespace: Mapping[str, object]) -> dict[str, object]:
@@ -67,12 +76,8 @@ def shipped_defaults(name: str) -> dict[str, object]:
 
 
 def literals(tree: ast.AST) -> dict[str, object]:
-    """The public names that some code assigns, each with its value if that is written out."""
-    found = {}
-    for assignment in assignments(tree):
-        if not assignment.name.startswith("_"):
-            found[assignment.name] = _literal(assignment.value)
-    return found
+    """The names that some code assigns, each with its value if that is written out."""
+    return {assignment.name: _literal(assignment.value) for assignment in assignments(tree)}
 
 
 def _defaults_in(cell: str) -> dict[str, object]:
