@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import pandas as pd
 from IPython.display import display
 
+MOST = 0.7  # where something holds on more than this share of the models, we name the exceptions
+
 
 def say(text: str) -> None:
     """Show a paragraph of Markdown."""
@@ -57,3 +59,13 @@ def listing(items: Iterable[object]) -> str:
         return "none"
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def tally(holds: pd.Series) -> str:
+    """On how many models something holds, and on which. `holds` has their names as its index."""
+    count = f"**{holds.sum()} of {len(holds)}** models"
+    if holds.nunique() == 1:
+        return count
+    if holds.mean() > MOST:
+        return f"{count} (not {listing(holds.index[~holds])})"
+    return f"{count} ({listing(holds.index[holds])})"

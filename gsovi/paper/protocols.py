@@ -200,7 +200,22 @@ class Trial:
 
         `setting` only labels the row, as in "N=20".
         """
-        allowed = self.allows(w)
+        if not self.allows(w):
+            return self.describe(setting, algorithm, None, N, w)
+        q0 = self.start(algorithm)
+        w = self.relaxation(w)
+        jacobian = self.protocol.jacobian
+        if algorithm == "vi":
+            iterates = gsovi.value_iteration(self.mdp, q0)
+        else:
+            iterates = gsovi.second_order_value_iteration(self.mdp, q0, N, w, jacobian)
+        updates = iterations - 1 if self.protocol.skips_last_update else iterations
+        return self.describe(setting, algorithm, outcome(updates, iterates), N, w)
+
+    def describe(
+        self, setting: str, algorithm: str, q: Array | None, N: float, w: float | str
+    ) -> dict[str, str | float]:
+        """The row of results for a run that ended at q, which is None if w exceeds w*."""
         row: dict[str, str | float] = {
             "protocol": self.protocol.name,
             "setting": setting,
@@ -208,20 +223,12 @@ class Trial:
             "mdp": self.k,
             "reference_gap": distance(self.reference, self.v_star),  # the reference's own error
             "w_star": self.w_star,
-            "allowed": allowed,
+            "allowed": q is not None,
         }
-        if not allowed:
+        if q is None:
             return row | {"error": math.nan, "residual": math.nan}
-        mdp = self.mdp
-        q0 = self.start(algorithm)
-        w = self.relaxation(w)
-        if algorithm == "vi":
-            iterates = gsovi.value_iteration(mdp, q0)
-        else:
-            iterates = gsovi.second_order_value_iteration(mdp, q0, N, w, self.protocol.jacobian)
-        updates = iterations - 1 if self.protocol.skips_last_update else iterations
-        q = outcome(updates, iterates)
-        return row | {"error": self.error(q), "residual": residual(mdp, q, w, N)}
+        remaining = residual(self.mdp, q, self.relaxation(w), N)
+        return row | {"error": self.error(q), "residual": remaining}
 
 
 def problems(p: SimpleNamespace, n_states: int | None = None) -> Iterator[tuple[int, Problem]]:

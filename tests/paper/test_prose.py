@@ -14,6 +14,19 @@ def said(monkeypatch):
     return texts
 
 
+@pytest.mark.parametrize(
+    ("holds", "text"),
+    [
+        ("abcd", "**4 of 4** models"),
+        ("", "**0 of 4** models"),
+        ("abc", "**3 of 4** models (not d)"),
+        ("bd", "**2 of 4** models (b and d)"),
+    ],
+)
+def test_a_tally_says_how_many_and_which(holds, text):
+    assert prose.tally(pd.Series({model: model in holds for model in "abcd"})) == text
+
+
 def runs_of(*rows):
     columns = ["protocol", "setting", "algorithm", "error", "residual"]
     return pd.DataFrame(rows, columns=columns).assign(allowed=True, reference_gap=0.0)

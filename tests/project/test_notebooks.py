@@ -5,6 +5,7 @@ import json
 import os
 import re
 import subprocess
+import symtable
 import sys
 
 import pandas as pd
@@ -65,6 +66,26 @@ def test_a_decimal_in_markdown_is_one_that_the_code_uses(notebook):
     pattern = r"\d+\.\d+|\d+e-?\d+"
     allowed = {*re.findall(pattern, code), "1e-6"}  # and the default tolerance
     assert set(re.findall(pattern, prose)) <= allowed
+
+
+def names_read_in(scope):
+    own = {s.get_name() for s in scope.get_symbols() if s.is_global() and not s.is_assigned()}
+    return own.union(*map(names_read_in, scope.get_children()))
+
+
+# The derivation folds its setup, so that it can open with a picture.
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "derivation"])
+@pytest.mark.committed
+def test_no_cell_in_view_needs_a_hidden_one(name):
+    hidden = set()
+    for cell in code_cells(stored(name)):
+        scope = symtable.symtable(cell.source, name, "exec")
+        assigned = {symbol.get_name() for symbol in scope.get_symbols() if symbol.is_assigned()}
+        if {"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])):
+            hidden |= assigned
+        elif "output.figure(" not in cell.source:  # which the book folds too
+            hidden -= assigned
+            assert names_read_in(scope) & hidden == set()
 
 
 class TestASecondRunInOneKernel:
