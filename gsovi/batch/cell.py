@@ -38,9 +38,9 @@ class Cell(NamedTuple):
     def _span(self, node: ast.stmt | ast.expr) -> Edit:
         assert node.end_lineno and node.end_col_offset  # as in all that was parsed
         lengths = map(len, self.python.splitlines(keepends=True))
-        starts = list(accumulate(lengths, initial=0))
-        start = starts[node.lineno - 1] + node.col_offset
-        end = starts[node.end_lineno - 1] + node.end_col_offset
+        starts = [0, *accumulate(lengths, initial=0)]  # of each line, which count from 1
+        start = starts[node.lineno] + node.col_offset
+        end = starts[node.end_lineno] + node.end_col_offset
         return Edit(start=start, end=end, text="")
 
     def line(self, number: int) -> str:
