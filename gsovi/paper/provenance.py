@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from gsovi.paper.files import PROVENANCE, RESULTS, ROOT, read_text
+from gsovi.paper.files import PROVENANCE, RESULTS, ROOT, cells_of, read_text
 
 LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "pymdptoolbox", "papermill")
 GIT_FOLDER = ROOT / ".git"  # only a checkout of gsovi has it
@@ -80,17 +80,9 @@ def _differs_only_in_results(file: str) -> bool:
     if not file.endswith(".ipynb"):
         return file.startswith(OUTPUTS)
     try:
-        return _cells(_git("show", f"HEAD:{file}")) == _cells(read_text(ROOT / file))
+        return cells_of(_git("show", f"HEAD:{file}")) == cells_of(read_text(ROOT / file))
     except (OSError, ValueError, LookupError, subprocess.SubprocessError):  # new, gone or broken
         return False
-
-
-def _cells(notebook: str) -> list[tuple[str, str, list[str]]]:
-    """All that decides what a notebook does."""
-    return [
-        (cell["cell_type"], "".join(cell["source"]), cell["metadata"].get("tags", []))
-        for cell in json.loads(notebook)["cells"]
-    ]
 
 
 def _git(*arguments: str) -> str:

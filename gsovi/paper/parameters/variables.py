@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from numbers import Real
 from types import NoneType
 
-from gsovi.paper.files import NOTEBOOKS
+from gsovi.paper.files import NOTEBOOKS, cells_of, read_text
 from gsovi.paper.parameters.assignments import assignments
 
 INJECTED = "# Parameters\n"  # starts the cell in which papermill overrides the defaults
@@ -69,9 +69,9 @@ def bound_before_reading(namespace: Mapping[str, object]) -> dict[str, object]:
 def shipped_defaults(name: str) -> dict[str, object]:
     """The `literals` of the parameters cell in our notebook `name`, if that can be read."""
     with contextlib.suppress(OSError, ValueError, LookupError):
-        for cell in json.loads((NOTEBOOKS / f"{name}.ipynb").read_bytes())["cells"]:
-            if "parameters" in cell["metadata"].get("tags", []):
-                return _defaults_in("".join(cell["source"]))
+        for _, source, tags in cells_of(read_text(NOTEBOOKS / f"{name}.ipynb")):
+            if "parameters" in tags:
+                return _defaults_in(source)
     return {}
 
 
