@@ -9,7 +9,14 @@ from typing import Any, TypeAlias
 
 from gsovi.paper.files import InputError
 from gsovi.paper.parameters.rules import Rule
-from gsovi.paper.parameters.text import BOOLEANS, COMMA_ADVICE, as_number, as_text, split_list
+from gsovi.paper.parameters.text import (
+    BOOLEANS,
+    COMMA_ADVICE,
+    as_number,
+    as_text,
+    split_list,
+    without_underscores,
+)
 
 Typed: TypeAlias = "str | list[Typed] | Entries"  # a value as the user typed it
 
@@ -207,7 +214,7 @@ def _read_word(name: str, default: object, typed: str, kind: str | None) -> obje
 def _number(word: str, default: object) -> object:
     if re.fullmatch(r"[+-]?\.?inf|\.nan", word):
         return Made("float", word.replace(".", ""))
-    number = as_number(word)
+    number = as_number(without_underscores(word))
     if number is None:
         return None
     if math.isinf(number):

@@ -274,3 +274,10 @@ def test_a_long_value_is_refused_with_little_memory_and_without_hanging(refusal,
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak_bytes < 200e6
+
+
+def test_the_number_of_jobs_is_a_count_like_any_other(capsys):
+    assert _parse(["reproduce", "--jobs", "3"]).jobs == 3
+    with pytest.raises(SystemExit):
+        _parse(["reproduce", "--jobs", "0"])
+    assert "--jobs: it must be a whole number, 1 or more" in capsys.readouterr().err

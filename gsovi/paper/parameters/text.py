@@ -12,11 +12,15 @@ COMMA_ADVICE = "Write decimals with a point (0.9), and lists as [20, 25]"
 
 
 def as_number(text: str) -> int | float | None:
-    """The number that Python would take it for, as in 4_000 or 1e-3. None if it is no number."""
-    digits = re.sub(r"(?<=\d)_(?=\d)", "", text)
-    if re.fullmatch(r"[+-]?\d{1,300}", digits, re.ASCII):  # a longer one would not fit a float
-        return int(digits)
-    return float(digits) if NUMBER.fullmatch(digits) else None
+    """The number that Python would take it for, or None if it is no number."""
+    if re.fullmatch(r"[+-]?\d{1,300}", text, re.ASCII):  # a longer one would not fit a float
+        return int(text)
+    return float(text) if NUMBER.fullmatch(text) else None
+
+
+def without_underscores(text: str) -> str:
+    """4_000 is 4000."""
+    return re.sub(r"(?<=\d)_(?=\d)", "", text)
 
 
 def split_list(name: str, value: object, is_fractional: bool = False) -> object:

@@ -4,7 +4,7 @@ import re
 import warnings
 
 from gsovi.paper.files import InputError
-from gsovi.paper.parameters.text import BOOLEANS, COMMA_ADVICE, NUMBER, as_list, split_list
+from gsovi.paper.parameters.text import BOOLEANS, COMMA_ADVICE, as_list, as_number, split_list
 from gsovi.paper.parameters.variables import UNKNOWN
 
 LEFT_AS_TEXT = r"\[.*\]|[+-]?[\d.]+[eE][+-]?\d+|true|false"  # what papermill fails to convert
@@ -38,8 +38,9 @@ def _from_text(name: str, text: str, examples: list[object]) -> object:
         return text
     if word in BOOLEANS:
         return BOOLEANS[word]
-    if NUMBER.fullmatch(word):
-        return int(word) if word.lstrip("+-").isdigit() else float(word)
+    number = as_number(word)
+    if number is not None:
+        return number
     if examples and str not in kinds:
         raise InputError(f"{name} takes values like {examples[0]}, got {text!r}. {COMMA_ADVICE}")
     return text
