@@ -1,1 +1,22 @@
-"""What the notebooks share: the paper's MDPs and protocols, parameters, tables and plots."""
+"""What the notebooks share. To check the paper, only the first group needs reading.
+
+The experiments
+    random_mdps.py  the paper's MDPs and starts, draw for draw
+    protocols.py    how a run is made and its error measured
+    timing.py       the clocks of Tables IV and V
+    published.py    the paper's digits, and what "agrees" means
+
+What there is
+    notebooks.py    a record for each notebook
+    models.py       the list of models; synthetic.py has the benchmark's own
+    parameters/     each parameter's rule, and how a notebook reads it
+
+Showing results
+    tables.py       the error tables, beside the paper's
+    prose.py        generated sentences and tables
+    plots.py        the look of every figure; diagrams.py draws an MDP
+
+Storing them
+    output.py       what a notebook writes; provenance.py records what made it
+    files.py        where files are, and how they are written; locking.py lets writers take turns
+"""
