@@ -24,6 +24,7 @@ PLAIN_KINDS = {bool: "true or false", int: "a number", float: "a number", str: "
 COLLECTIONS = (list, tuple, dict)
 SWITCHES = BOOLEANS | {"yes": True, "no": False, "on": True, "off": False}
 NULL = re.compile(r"(?i:null)|~|None")
+NOT_FINITE = re.compile(r"[+-]?\.?inf|\.nan")  # as YAML writes them
 TUPLE = re.compile(r"\([^(),]*,[^()]*\)")  # as Python writes it
 ARITHMETIC = re.compile(r"[\d.e+*/() -]*\d\)?")
 POWER = re.compile(r"[\d.]+ *\*\* *-?\d+")  # unlike 1/2 or 2024-05, this cannot be a label
@@ -212,13 +213,14 @@ def _read_word(name: str, default: object, typed: str, kind: str | None) -> obje
 
 
 def _number(word: str, default: object) -> object:
-    if re.fullmatch(r"[+-]?\.?inf|\.nan", word):
-        return Made("float", word.replace(".", ""))
     number = as_number(without_underscores(word))
-    if number is None:
-        return None
-    if math.isinf(number):
-        return Made("float", word)
-    if type(default) is int and number == int(number):
-        return int(number)
-    return float(number) if isinstance(default, float) else number
+    if NOT_FINITE.fullmatch(word) or number in (math.inf, -math.inf):  # which have no literal
+        return Made("float", re.sub(r"\.(?=inf|nan)", "", word))
+    match default, number:
+        case bool(), _:  # which would match int() too
+            return number
+        case float(), int():
+            return float(number)
+        case int(), float() if number.is_integer():
+            return int(number)
+    return number

@@ -5,7 +5,6 @@ from.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -120,10 +119,7 @@ def _names_in(group: Group) -> tuple[str, ...]:
 
 WORKLOADS: dict[str, Recipe] = {}
 GROUP_OF: dict[str, Group] = {}
-SMALL_MODELS: dict[str, Callable[[], Workload]] = {}
 for model in MODELS:
-    if model.small is not None:
-        SMALL_MODELS[model.name] = partial(model.function, **model.small)
     for size in model.sizes:
         name = _workload_name(model, size)
         WORKLOADS[name] = Recipe(function=model.function, size=size)
@@ -131,6 +127,7 @@ for model in MODELS:
 
 REAL_WORKLOADS = _names_in("real")
 MAIN_WORKLOADS = _names_in("main")
+SMALL_NAMES = [model.name for model in MODELS if model.small is not None]
 
 
 def make(name: str, scale: float = 1.0) -> Workload:
@@ -142,7 +139,11 @@ def make(name: str, scale: float = 1.0) -> Workload:
 
 def small_models() -> dict[str, MDP]:
     """By name, the small version of each model that has one."""
-    return {name: make_small().mdp() for name, make_small in SMALL_MODELS.items()}
+    return {
+        model.name: model.function(**model.small).mdp()
+        for model in MODELS
+        if model.small is not None
+    }
 
 
 def size_of(arrays: object) -> int:

@@ -85,7 +85,7 @@ def test_every_parameter_of_ours_has_a_rule(notebook):
         ("compare tol null", "tol must be a number, 0 or more, got 'null'"),
         ("compare tol None", "tol must be a number, 0 or more, got 'None'"),
         ("compare tol inf", "tol must be a number, 0 or more, got 'inf'"),
-        ("compare tol [1]", "tol takes one value here"),
+        ("compare tol [1]", "tol takes one value"),
         ("compare max_iterations 2.5", "max_iterations must be a whole number, 0 or more"),
         ("compare max_iterations True", "max_iterations must be a whole number, 0 or more"),
         ("compare models [forest, maze]", "'forest maze'"),
@@ -103,7 +103,7 @@ def test_every_parameter_of_ours_has_a_rule(notebook):
         ("extensions maze_sides 100000", "maze_sides = [100000] needs at least"),
         ("extensions river_sizes 1e12", "river_sizes = [1000000000000] needs at least"),
         ("table1 n_states 1e6", "n_states = 1000000 needs at least"),
-        ("table1 N {a: 1}", "N must be a value or a plain list"),
+        ("table1 N {a: 1}", "N takes one value, or a plain list"),
     ],
 )
 def test_all_three_give_one_answer(answers, case, answer):

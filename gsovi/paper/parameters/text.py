@@ -61,10 +61,12 @@ def as_list(value: object) -> list[object]:
 
 def as_text(value: object) -> str:
     """A value as one would type it: 35 rather than 35.0."""
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(as_text, value))}]"
-    if isinstance(value, dict):
-        entries = [f"{as_text(key)}: {as_text(item)}" for key, item in value.items()]
-        return f"{{{', '.join(entries)}}}"
-    text = str(value)
-    return text.removesuffix(".0") if isinstance(value, float) else text
+    match value:
+        case list() | tuple():
+            return f"[{', '.join(map(as_text, value))}]"
+        case dict():
+            entries = [f"{as_text(key)}: {as_text(item)}" for key, item in value.items()]
+            return f"{{{', '.join(entries)}}}"
+        case float():
+            return str(value).removesuffix(".0")
+    return str(value)
