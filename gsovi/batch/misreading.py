@@ -30,10 +30,10 @@ FLATTEN = (
 def no_header(sheet: Sheet) -> str:
     """Numbers can be a true header, so they must be padded, and to as many decimals as the data."""
     first, *second = map(",".join, [sheet.header, *sheet.body[:1]])
-    if not (is_numeric(first) or MEASURED.search(first)):
+    is_numbers = is_numeric(first)
+    if not (is_numbers or MEASURED.search(first)):
         return ""
-    is_padded = is_numeric(first) and PADDED.search(first)
-    if is_padded and _decimals("".join(second)) <= _decimals(first):
+    if is_numbers and PADDED.search(first) and _decimals("".join(second)) <= _decimals(first):
         raise InputError(f"its table starts with a row of numbers; write a header. {SAVETXT}")
     return (
         "A table's first line has numbers, and was taken for its header. "

@@ -78,8 +78,8 @@ def _each_mdp(settings: SimpleNamespace, entries: Entries) -> list[Key]:
 
 
 def _each_run(settings: SimpleNamespace, entries: Entries) -> list[Key]:
-    mdps = range(settings.n_mdps)
-    return [(*entry, str(k)) for entry in _each_entry(settings, entries) for k in mdps]
+    mdps = _each_mdp(settings, entries)
+    return [(*entry, *mdp) for entry in _each_entry(settings, entries) for mdp in mdps]
 
 
 def _each_update(settings: SimpleNamespace, entries: Entries) -> list[Key]:

@@ -216,7 +216,11 @@ class Trial:
         self, setting: str, algorithm: str, q: Array | None, N: float, w: float | str
     ) -> dict[str, str | float]:
         """The row of results for a run that ended at q, which is None if w exceeds w*."""
-        row: dict[str, str | float] = {
+        error = remaining = math.nan
+        if q is not None:
+            error = self.error(q)
+            remaining = residual(self.mdp, q, self.relaxation(w), N)
+        return {
             "protocol": self.protocol.name,
             "setting": setting,
             "algorithm": algorithm,
@@ -224,11 +228,9 @@ class Trial:
             "reference_gap": distance(self.reference, self.v_star),  # the reference's own error
             "w_star": self.w_star,
             "allowed": q is not None,
+            "error": error,
+            "residual": remaining,
         }
-        if q is None:
-            return row | {"error": math.nan, "residual": math.nan}
-        remaining = residual(self.mdp, q, self.relaxation(w), N)
-        return row | {"error": self.error(q), "residual": remaining}
 
 
 def problems(p: SimpleNamespace, n_states: int | None = None) -> Iterator[tuple[int, Problem]]:
