@@ -1,30 +1,229 @@
-"""Rewrite the generated blocks of the README and the docs from the committed results.
+"""Write the committed results into the README and the docs: `python docs/fill_in.py`.
 
-A block runs from `<!-- name -->` to `<!-- end -->`, and `BLOCKS` says which function writes it.
-Counts are those of the stored results, so they stay true when a model has not been raced yet.
+A page marks what is written here in one of two ways.
+
+- A number stands before a comment that names it, as in `38<!--entries.all-->`. The name is that
+  of a function in `NUMBERS`, and a key of what the function returns.
+- A block, such as a table, runs from `<!-- name -->` to `<!-- end -->`. See `BLOCKS`.
+
+Counts are those of the stored results, so they stay true when a model has not been run yet.
 """
 
+import functools
 import json
+import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 from scipy.stats import gmean
 
-from gsovi.paper.files import write_file
+from gsovi.paper.files import read_text, write_file
 from gsovi.paper.models import GROUP_OF, WORKLOADS
+from gsovi.paper.notebooks import record_of
+from gsovi.paper.parameters import as_text
 from gsovi.paper.prose import listing, markdown_table
+from gsovi.paper.published import ERROR_TABLES, TITLES, published_settings
+from gsovi.review.judging import HOLDS
 from gsovi.review.scorecard import Scorecard
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "docs" / "performance.md"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"<!-- (?P<name>\w+) -->\n.*?<!-- end -->", re.S)
-NUMBERS = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+NUMBER = re.compile(r"[\w.,+-]+<!--(?P<name>(?P<function>\w+)\.(?P<key>\w+))-->")
+WORDS = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
 MS_PER_SECOND = 1000
+PAPERS_FILES = ("operators.py", "newton.py", "iterations.py")
+# The settings that are from the authors' code (†) or inferred (‡), as sources.csv has them.
+MARKS = {
+    "table1_smoothing": {"reference_sweeps": "†"},
+    "table2_relaxation": {"reference_sweeps": "†"},
+    "table3_problem_size": dict.fromkeys(["discount", "low", "reference_sweeps"], "‡"),
+    "table4_step_time": dict.fromkeys(["discount", "low"], "‡"),
+    "table5_equal_time": dict.fromkeys(
+        ["n_mdps", "N", "iterations", "vi_iterations", "reference_sweeps"], "‡"
+    ),
+    "figure1_convergence": dict.fromkeys(
+        ["n_mdps", "discount", "low", "N", "reference_sweeps"], "†"
+    ),
+}
+
+Numbers = dict[str, object]  # each as it is written, by its key
+NUMBERS: dict[str, Callable[[], Numbers]] = {}
+BLOCKS: dict[str, Callable[[], str]] = {}
+
+
+def numbers(function: Callable[[], Numbers]) -> None:
+    NUMBERS[function.__name__] = functools.cache(function)
+
+
+def block(function: Callable[[], str]) -> None:
+    BLOCKS[function.__name__] = function
 
 
 def read(stem: str) -> pd.DataFrame:
     return pd.read_csv(ROOT / "data" / "results" / f"{stem}.csv")
+
+
+# The numbers.
+
+
+@numbers
+def code() -> Numbers:
+    lines = sum(read_text(ROOT / "gsovi" / file).count("\n") for file in PAPERS_FILES)
+    return {"lines": 100 * math.ceil((lines + 1) / 100)}  # the hundred that they are under
+
+
+@numbers
+def entries() -> Numbers:
+    card = Scorecard(ROOT)
+    compared = [entry for entry in card.entries if entry.record.name in ERROR_TABLES]
+    verdicts = [finding.verdict for finding in card.findings]
+    return {
+        "all": len(compared),
+        "inferred": sum(bool(entry.record.inferred) for entry in compared),
+        "claims": len(verdicts),
+        "hold": verdicts.count(HOLDS),
+    }
+
+
+@numbers
+def figure1() -> Numbers:
+    curves = read("figure1_convergence").query("protocol == 'published' and updates > 0")
+    errors = curves.pivot(index="updates", columns="algorithm", values="error")
+    return {"crossing": errors.index[errors.vi < errors.gsovi].min()}
+
+
+@numbers
+def table1() -> Numbers:
+    """G-SOVI's error at N = 35, by protocol."""
+    entry = read("table1_smoothing").query("setting == 'N=35' and algorithm == 'gsovi'")
+    return entry.set_index("protocol")["mean"].map("{:.4f}".format).to_dict()
+
+
+@numbers
+def steps() -> Numbers:
+    taken = read("table2_relaxation_steps").set_index(["jacobian", "setting"]).steps
+    sovi = taken["exact", "w=1"]
+    exact = taken["exact", "w=w*"]
+    return {
+        "sovi": f"{sovi:.2f}",
+        "exact": f"{exact:.2f}",
+        "printed": f"{taken['printed', 'w=w*']:.2f}",
+        "ratio": f"{exact / sovi:.2f}",
+    }
+
+
+@numbers
+def table4() -> Numbers:
+    """The largest ratio of G-SOVI's time to SOVI's."""
+    papers = pd.read_csv(ROOT / "data/published/table4_step_time.csv")
+    ours = read("table4_step_time").query("protocol == 'published'")
+    ratios: Numbers = {}
+    for whose, table in {"paper": papers, "ours": ours}.items():
+        seconds = table.set_index(["algorithm", "setting"])["mean"]
+        ratios[whose] = f"{(seconds['gsovi'] / seconds['sovi']).max():.1f}"
+    return ratios
+
+
+@numbers
+def table5() -> Numbers:
+    """The rows that the Newton methods win at scaled times, and lose at the paper's seconds."""
+    scaled = read("table5_equal_time_scaled").set_index(["setting", "algorithm"]).error.unstack()
+    race = read("table5_equal_time_race")
+    finish = race[race.deadline == race.groupby("states").deadline.transform("max")]
+    winners = finish.algorithm[finish.groupby("states").error.idxmin()]
+    return {
+        "rows": len(scaled),
+        "won": (scaled[["sovi", "gsovi"]].max(axis=1) < scaled.vi).sum(),
+        "lost": (winners == "vi").sum(),
+    }
+
+
+@numbers
+def jacobian() -> Numbers:
+    audit = read("audit_jacobian").set_index("setting")
+    row = audit.loc["N=20"]
+    entry = row[["printed_mean", "printed_std", "exact_mean", "exact_std"]]
+    return {
+        "steps": audit.exact_steps.max(),
+        "unconverged": f"{row.printed_unconverged:.0f}",
+        **entry.map("{:.4f}".format),
+    }
+
+
+@numbers
+def relaxation() -> Numbers:
+    error = read("audit_relaxation").set_index("setting").error
+    by_N = read("audit_relaxation_large_N").set_index("N").error
+    return {
+        "sovi": f"{error['SOVI at N']:.4f}",
+        "gsovi": f"{error['G-SOVI at (w, N)']:.4f}",
+        "sharper": f"{error['SOVI at w·N']:.4f}",
+        "at_35": f"{by_N[35]:.3f}",
+        "at_1000": f"{by_N[1000]:.0e}",
+    }
+
+
+@numbers
+def baseline() -> Numbers:
+    audit = read("audit_baseline")
+    worst = audit.groupby("algorithm")[["error", "loss"]].max()
+    return {
+        **audit.groupby("algorithm").optimal.sum(),
+        "midpoint": f"{worst.error['macqueen']:.0e}",
+        "loss": f"{worst.loss['gsovi']:.0e}",
+    }
+
+
+@numbers
+def queue() -> Numbers:
+    """The updates that each algorithm needs."""
+    runs = read("audit_baseline_queue").set_index("algorithm")
+    return runs.updates_from_rewards.map("{:,}".format).to_dict()
+
+
+@numbers
+def seeds() -> Numbers:
+    comparisons = read("audit_seeds").query("claimed == 1")
+    held = comparisons.query("verdict == 'holds'").protocol.value_counts()
+    batches = read("audit_seeds_batches").query("protocol == 'published' and setting == 'N=20'")
+    draws = read("audit_seeds_draws").set_index("start")
+    return {
+        "made": comparisons.protocol.value_counts().published,
+        **held,
+        "least": f"{batches['mean'].min():.3f}",
+        "most": f"{batches['mean'].max():.3f}",
+        **draws.loc["G-SOVI's draw"].map("{:.3f}".format),
+    }
+
+
+@numbers
+def compare() -> Numbers:
+    w_star = read("compare_w_star")["w*"]
+    said = read_text(ROOT / "notebooks/compare.ipynb")  # no table has the next count
+    sooner, *_ = re.findall(r"takes to match it: on \*\*(\d+)", said)
+    return {"models": len(w_star), "no_room": (w_star == 1).sum(), "sooner": sooner}
+
+
+@numbers
+def beyond() -> Numbers:
+    models = read("extensions").set_index("model")
+    baseline = models["steps policy iteration"]
+    (sovi,) = read("extensions_sovi").steps
+    rivers = read("extensions_sizes").query("model == 'river'")
+    longest = rivers.loc[rivers.states.idxmax()]
+    return {
+        "models": len(models),
+        "room": (models["largest w"] > 1).sum(),
+        "slower": (models["steps both changes"] > baseline).sum(),
+        "smoothing": f"{baseline.river / sovi:.1f}",
+        "both": f"{longest['policy iteration'] / longest['both changes']:.0f}",
+    }
+
+
+# The blocks.
 
 
 def raced(group: str) -> pd.DataFrame:
@@ -34,40 +233,56 @@ def raced(group: str) -> pd.DataFrame:
 
 
 def in_words(count: int) -> str:
-    return NUMBERS[count] if count < len(NUMBERS) else str(count)
+    return WORDS[count] if count < len(WORDS) else str(count)
 
 
 def speed(real: pd.DataFrame) -> str:
     """Against the libraries that were in fact the fastest, not all that were raced."""
     rivals = " or ".join(real.peer.str.split().str[0].unique())
-    best = real.with_build.idxmax()
-    return (
-        f"{gmean(real.with_build):.1f} times as fast as the best untuned method of {rivals} in "
-        f"the geometric mean, and {real.with_build.median():.1f} times in the median. Without the "
-        f"best case, {real.workload[best]}, the mean is {gmean(real.with_build.drop(best)):.1f}"
-    )
-
-
-def worst_case(real: pd.DataFrame) -> str:
     worst = real.loc[real.with_build.idxmin()]
     return (
-        f"The worst case is the {worst.workload} model, where we take {worst.ours_ms:.1f} ms "
-        f"and the fastest peer takes {worst.peer_ms:.1f}."
+        f"from your arrays to the answer, `solve` is {gmean(real.with_build):.1f} times as fast as "
+        f"the best untuned method of {rivals}, in the geometric mean. In its worst case, the "
+        f"{worst.workload} model, it takes {1 / worst.with_build:.1f} times as long."
     )
 
 
+@block
 def scorecard() -> str:
     return f"```text\n{Scorecard(ROOT).summary()}\n```"
 
 
+@block
 def headline() -> str:
     real = raced("real")
-    return (
-        f"On [{in_words(len(real))} real cases](docs/performance.md), from your arrays to the "
-        f"answer, `solve` is {speed(real)}. {worst_case(real)}"
-    )
+    return f"On [{in_words(len(real))} real cases](docs/performance.md), {speed(real)}"
 
 
+@block
+def settings() -> str:
+    columns = {}
+    for item in TITLES:
+        marks = MARKS.get(item, {})
+        columns[TITLES[item]] = {
+            f"`{name}`": as_text(value).strip("[]").replace("*", "\\*") + marks.get(name, "")
+            for name, value in published_settings(item).items()
+            if name not in ("first_mdp", *record_of(item).free_parameters)
+        }
+    return markdown_table(pd.DataFrame(columns).rename_axis("parameter"))
+
+
+@block
+def convergence() -> str:
+    audit = read("audit_jacobian")
+    table = {
+        "N": audit.setting.str.removeprefix("N="),
+        "not converged after 50 iterations": audit.printed_unconverged,
+        "repelled": audit.printed_repels,
+    }
+    return markdown_table(pd.DataFrame(table))
+
+
+@block
 def machine() -> str:
     (description,) = read("benchmark_machine").machine
     provenance = json.loads((ROOT / "data/provenance/benchmark.json").read_bytes())
@@ -75,6 +290,7 @@ def machine() -> str:
     return f"Measured on {description}, {numpy_version}."
 
 
+@block
 def cases() -> str:
     real = raced("real").workload
     models = {WORKLOADS[name].function for name in real}
@@ -88,6 +304,7 @@ def cases() -> str:
     )
 
 
+@block
 def race() -> str:
     headings = {
         "peer": "fastest peer",
@@ -97,19 +314,26 @@ def race() -> str:
         "ratio": "solving only",
         "tuned": "against the best k too",
     }
-    table = read("benchmark_summary").rename(columns=headings)
+    return markdown_table(read("benchmark_summary").rename(columns=headings), ".2f")
+
+
+@block
+def summary() -> str:
     real = raced("real")
     main = raced("main")
+    best = real.with_build.idxmax()
     return (
-        f"{markdown_table(table, '.2f')}\n\n"
-        f"On the {in_words(len(real))} real cases, `solve` is {speed(real)}. "
-        f"With all cases, it is {gmean(real.tuned):.1f} if QuantEcon may use its best `k`. "
-        f"{worst_case(real)} "
-        f"On the {in_words(len(main))} main synthetic cases, solving alone is "
+        f"On the {in_words(len(real))} real cases, {speed(real)}\n\n"
+        f"- The median is {real.with_build.median():.1f}.\n"
+        f"- Without the best case, {real.workload[best]}, the mean is "
+        f"{gmean(real.with_build.drop(best)):.1f}.\n"
+        f"- If QuantEcon may use its best `k`, the mean is {gmean(real.tuned):.1f}.\n"
+        f"- On the {in_words(len(main))} main synthetic cases, solving alone is "
         f"{gmean(main.ratio):.1f} times as fast."
     )
 
 
+@block
 def creeping() -> str:
     runs = read("benchmark").query("entrant in ['gsovi', 'QuantEcon PI', 'QuantEcon MPI']")
     runs = runs[runs.workload.map(GROUP_OF) == "creeping"]
@@ -122,6 +346,7 @@ def creeping() -> str:
     return markdown_table(table, ".3g")
 
 
+@block
 def fresh() -> str:
     runs = read("benchmark_fresh")
     seconds = runs.pivot(index="workload", columns="library", values="total")
@@ -136,6 +361,7 @@ def fresh() -> str:
     )
 
 
+@block
 def temperature() -> str:
     """Milliseconds, or why a run has none."""
     runs = read("benchmark_temperature").set_index(["workload", "entrant"])
@@ -144,6 +370,7 @@ def temperature() -> str:
     return markdown_table(cells.unstack(sort=False))
 
 
+@block
 def growth() -> str:
     headings = {
         "build": "build, s",
@@ -155,6 +382,7 @@ def growth() -> str:
     return markdown_table(read("benchmark_growth").rename(columns=headings), ".3g")
 
 
+@block
 def step() -> str:
     runs = read("table4_step_time").query("algorithm == 'gsovi'")
     seconds = runs.set_index(["setting", "implementation"])["mean"].unstack(sort=False)
@@ -168,18 +396,7 @@ def step() -> str:
     return markdown_table(table, ".3f")
 
 
-BLOCKS = {
-    "scorecard": scorecard,
-    "headline": headline,
-    "machine": machine,
-    "cases": cases,
-    "race": race,
-    "creeping": creeping,
-    "fresh": fresh,
-    "temperature": temperature,
-    "growth": growth,
-    "step": step,
-}
+# The pages.
 
 
 def fresh_block(found: re.Match[str]) -> str:
@@ -187,10 +404,20 @@ def fresh_block(found: re.Match[str]) -> str:
     return f"<!-- {name} -->\n\n{BLOCKS[name]()}\n\n<!-- end -->"
 
 
+def fresh_number(found: re.Match[str]) -> str:
+    number = NUMBERS[found["function"]]()[found["key"]]
+    return f"{number}<!--{found['name']}-->"
+
+
 def filled(page: Path) -> str:
-    return BLOCK.sub(fresh_block, page.read_text(encoding="utf-8"))
+    text = page.read_text(encoding="utf-8")
+    return NUMBER.sub(fresh_number, BLOCK.sub(fresh_block, text))
 
 
 if __name__ == "__main__":
     for page in PAGES:
-        write_file(page, filled(page).encode())
+        old = page.read_text(encoding="utf-8")
+        new = filled(page)
+        if new != old:
+            write_file(page, new.encode())
+            print(f"{page.relative_to(ROOT)} has changed. Do its words still fit its numbers?")
