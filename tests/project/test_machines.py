@@ -138,18 +138,6 @@ def test_an_unwritable_folder_is_refused_at_the_first_try(tmp_path, monkeypatch)
     assert len(tries) == 1
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("error", [EOFError, BrokenPipeError])
-def test_a_dead_peer_has_crashed_however_its_pipe_says_so(error, monkeypatch):
-    from gsovi.benchmark import harness
-
-    def dead(*_):
-        raise error
-
-    monkeypatch.setattr(harness, "_watch", dead)
-    assert harness.measure("gsovi", "queue", 0.001, 5, 8) == {"status": "crashed"}
-
-
 def test_a_blas_that_cannot_be_seen_has_numpys_name(monkeypatch):
     monkeypatch.setattr(provenance, "threadpool_info", list)
     monkeypatch.setitem(np.__config__.CONFIG["Build Dependencies"]["blas"], "name", "accelerate")

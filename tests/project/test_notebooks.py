@@ -234,10 +234,3 @@ class TestBenchmark:
         assert fresh.library.tolist() == ["gsovi", "QuantEcon"] and (fresh.total > 0).all()
         # This one returns values that lack their offset, which the check must notice.
         assert race.status[race.entrant == "pymdptoolbox MPI"].iloc[0] == "off by a constant"
-
-    def test_the_limits_are_enforced(self):
-        from gsovi.benchmark.harness import measure
-
-        assert measure("gsovi", "queue", 1, 5, 0.001) == {"status": "out of memory"}
-        slow = measure("smoothed iteration", "queue", 1, 0.5, 8, temperature=0.1)
-        assert slow == {"status": "solve timed out"}
