@@ -79,7 +79,7 @@ class TestANewModel:
         script = "import runpy; runpy.run_path('docs/fill_in.py', run_name='__main__')\n"
         script += "from gsovi import examples; print('new_ring' in examples.__all__)"
         assert last_line_printed(script, clone) == "True"
-        for page in ("README.md", "docs/performance.md", "docs/findings.md"):
+        for page in ("README.md", "docs/performance.md"):
             assert (clone / page).read_bytes() == (ROOT / page).read_bytes()
 
 

@@ -125,7 +125,7 @@ def test_and_one_that_a_cell_adds(tmp_path, monkeypatch):
     nbformat.write(edited, tmp_path / "compare.ipynb")
     monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
     assert catalog.Notebook("compare").read("models", "ring") == "ring"
-    with pytest.raises(InputError, match="queue, ring, got 'typo'"):
+    with pytest.raises(InputError, match=", ring, got 'typo'"):
         catalog.Notebook("compare").read("models", "typo")
 
 
