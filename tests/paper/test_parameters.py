@@ -3,6 +3,7 @@
 import re
 import sys
 import tracemalloc
+from fractions import Fraction
 
 import nbformat
 import numpy as np
@@ -34,6 +35,8 @@ EXAMPLE = ROOT / "examples/discounts.yaml"
         ("n_mdps", "4_000", 4000),
         ("n_mdps", 35.0, 35),
         ("n_mdps", np.int64(3), 3),
+        ("discount", Fraction(9, 10), 0.9),
+        ("discount", "-0.0", 0.0),
         ("low", "-5", -5),
         ("N", "[20, 25]", [20.0, 25.0]),
         ("N", "[20,25,]", [20.0, 25.0]),

@@ -103,6 +103,8 @@ def test_every_parameter_of_ours_has_a_rule(notebook):
         ("extensions maze_sides 100000", "maze_sides = [100000] needs at least"),
         ("extensions river_sizes 1e12", "river_sizes = [1000000000000] needs at least"),
         ("table1 n_states 1e6", "n_states = 1000000 needs at least"),
+        ("figure1 iterations 1e12", "iterations = 1000000000000 needs at least"),
+        ("table1 iterations 1e12", "1000000000000"),
         ("table1 N {a: 1}", "N takes one value, or a plain list"),
     ],
 )
