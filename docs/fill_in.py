@@ -318,13 +318,18 @@ def race() -> str:
 
 
 @block
+def opening() -> str:
+    real = raced("real")
+    return f"On {in_words(len(real))} cases that people really solve, {speed(real)}"
+
+
+@block
 def summary() -> str:
     real = raced("real")
     main = raced("main")
     best = real.with_build.idxmax()
     return (
-        f"On the {in_words(len(real))} real cases, {speed(real)}\n\n"
-        f"- The median is {real.with_build.median():.1f}.\n"
+        f"- On the real cases, the median ratio is {real.with_build.median():.1f}.\n"
         f"- Without the best case, {real.workload[best]}, the mean is "
         f"{gmean(real.with_build.drop(best)):.1f}.\n"
         f"- If QuantEcon may use its best `k`, the mean is {gmean(real.tuned):.1f}.\n"
