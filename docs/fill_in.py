@@ -204,7 +204,13 @@ def compare() -> Numbers:
     w_star = read("compare_w_star")["w*"]
     said = read_text(ROOT / "notebooks/compare.ipynb")  # no table has the next count
     sooner, *_ = re.findall(r"takes to match it: on \*\*(\d+)", said)
-    return {"models": len(w_star), "no_room": (w_star == 1).sum(), "sooner": sooner}
+    error = read("compare").pivot(index="model", columns="method", values="error")
+    return {
+        "models": len(w_star),
+        "no_room": (w_star == 1).sum(),
+        "lower": (error["G-SOVI"] < 0.999 * error["SOVI"]).sum(),  # by more than rounding
+        "sooner": sooner,
+    }
 
 
 @numbers
