@@ -215,6 +215,7 @@ HUNDRED = list(range(1, 101))
         ("grid:\n  N: [1, 1.0]", "twice"),
         ("grid:\n  N: [1]\nparameters:\n  N: 2", "twice"),
         ("grid:\n  N: []", "at least one"),
+        ("grid: []", "grid must hold lines"),
         ("grid:\n\tN: [1]", "tabs"),
         ("grid:\n  N: [1", "not valid YAML"),
         ("grid:\n  n_states: [10, 1e6]", "n_states = 1000000 needs"),
