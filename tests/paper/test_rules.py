@@ -181,6 +181,11 @@ class TestAPrivateName:
         with pytest.raises(InputError, match="no parameter '_shift'.* is private"):
             project.grid("parameters: {_shift: 5}")
 
+    def test_a_computed_one_is_not_converted(self):
+        large = "class Large:\n    def tolist(self): raise MemoryError"
+        p = run_cells(large, "_data = Large()\noutput_dir = 'x'", READ.format(""))["p"]
+        assert settings_of(p) == {}
+
     def test_it_is_kept_only_if_papermill_sets_it(self):
         assert settings_of(run_cells(self.CELL, READ.format(""))["p"]) == {}
         injected = PythonTranslator.codify({"_shift": 5})

@@ -48,7 +48,9 @@ def declared(namespace: Mapping[str, object]) -> dict[str, object]:
 
 def _is_private(name: str, default: object, value: object) -> bool:
     """A name like `_shift` is no parameter, unless papermill has given it another value."""
-    return name.startswith("_") and default in (UNKNOWN, as_json(value))
+    if not name.startswith("_"):
+        return False
+    return default is UNKNOWN or default == as_json(value)  # a computed one may be large
 
 
 def bound_before_reading(namespace: Mapping[str, object]) -> dict[str, object]:
