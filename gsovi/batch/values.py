@@ -79,9 +79,11 @@ PATH = Made("__import__('pathlib').Path", "")
 
 def read_by_rule(rule: Rule, name: str, default: object, typed: Typed) -> object:
     """The rule decides what is accepted. The default still decides between 35 and 35.0."""
-    is_computed = isinstance(default, Computed)
-    example = getattr(default, "example", default)
-    is_list = str(typed if is_computed else default).startswith(("[", "("))
+    example = shape = default
+    if isinstance(default, Computed):  # which may not show whether it is a list
+        example = default.example
+        shape = typed
+    is_list = str(shape).startswith(("[", "("))
     checked = rule.read(name, typed, is_list)
     words: Any = split_list(name, as_text(checked))
     if isinstance(example, str):  # w* stands for a number
