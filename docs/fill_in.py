@@ -24,7 +24,7 @@ from gsovi.paper.models import GROUP_OF, WORKLOADS
 from gsovi.paper.notebooks import record_of
 from gsovi.paper.parameters import as_text
 from gsovi.paper.prose import listing, markdown_table
-from gsovi.paper.published import ERROR_TABLES, TITLES, published_settings
+from gsovi.paper.published import ERROR_TABLES, TITLES, published_rows, published_settings
 from gsovi.review.judging import HOLDS
 from gsovi.review.scorecard import Scorecard
 
@@ -118,7 +118,7 @@ def steps() -> Numbers:
 @numbers
 def table4() -> Numbers:
     """The largest ratio of G-SOVI's time to SOVI's."""
-    papers = pd.read_csv(ROOT / "data/published/table4_step_time.csv")
+    papers = pd.DataFrame(published_rows("table4_step_time")).astype({"mean": float})
     ours = read("table4_step_time").query("protocol == 'published'")
     ratios: Numbers = {}
     for whose, table in {"paper": papers, "ours": ours}.items():
