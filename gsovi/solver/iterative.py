@@ -17,8 +17,12 @@ FIRST_BURST = 3  # sweeps before the span is first measured: enough to see how f
 BURST_GROWTH = 3  # that rate may change, so it is trusted only for a few times as many sweeps
 GREATEST_FALL = 1e16  # beyond float64's digits; it keeps the rate finite if the span reaches 0
 LEAST_RATE = 1e-9  # and this keeps it above 0 if the span does not fall
-SWEEPS_PER_BICGSTAB_STEP = 3  # two products, and vector operations that cost about one more
 NORM_MARGIN = 4  # BiCGSTAB stops on the 2-norm, which can fall faster than the span
+
+# The cost of a step of BiCGSTAB, in the nanoseconds of gsovi/linear.py.
+BICGSTAB_PRODUCTS = 2
+BICGSTAB_CALL = 40_000
+BICGSTAB_PER_STATE = 10  # for some 25 operations on vectors, which outweigh very sparse products
 
 
 class Swept(NamedTuple):
@@ -52,9 +56,9 @@ def sweep(M: Matrix | LinearOperator, b: Array, goal: float, most_sweeps: int) -
 
 
 def krylov(
-    M: Matrix | LinearOperator, gamma: float, b: Array, goal: float, most_sweeps: int
+    M: Matrix | LinearOperator, gamma: float, b: Array, goal: float, most_steps: int
 ) -> tuple[Array, float]:
-    """x up to a constant, by BiCGSTAB for the cost of so many sweeps, and the residual's span."""
+    """x up to a constant, by so many steps of BiCGSTAB, and the residual's span."""
 
     def deflated(x: Array) -> Array:
         # I - M shrinks a constant by 1 - γ, which would slow the method. The mean undoes that.
@@ -64,11 +68,14 @@ def krylov(
     scale = _span(b)
     b = (b - b.mean()) / scale
     tolerance = goal / scale / NORM_MARGIN
-    most_steps = most_sweeps // SWEEPS_PER_BICGSTAB_STEP
     with np.errstate(all="ignore"):  # a breakdown shows in the residual
         # Starting from b rather than 0 avoids breaking down on a b with one non-zero.
         x, _ = bicgstab(system, b, x0=b, rtol=tolerance, maxiter=most_steps)
         return scale * x, scale * _span(b - deflated(x))
+
+
+def krylov_step_cost(product_cost: float, n_states: int) -> float:
+    return BICGSTAB_CALL + BICGSTAB_PRODUCTS * product_cost + BICGSTAB_PER_STATE * n_states
 
 
 def follow_paths(successor: Index, gamma: float, b: Array, accuracy: float) -> Array:

@@ -5,6 +5,7 @@ import dataclasses
 import math
 import pickle
 import tracemalloc
+from collections import Counter
 from contextlib import nullcontext
 
 import mdptoolbox.example
@@ -14,6 +15,7 @@ from helpers import as_sparse, random_arrays, soft_maximum
 from mdptoolbox.mdp import PolicyIteration
 from scipy import sparse, special
 from scipy.io import loadmat, savemat
+from scipy.sparse.linalg import LinearOperator
 
 import gsovi
 from gsovi import examples, linear
@@ -348,3 +350,51 @@ def test_newtons_step_is_exact_where_iterating_for_it_is_slow(discount):
     P, R = examples.moves(targets, [1 - 3e-6, 1e-6, 1e-6, 1e-6], S), rng.normal(size=(S, 1))
     q = after(1, gsovi.second_order_value_iteration(gsovi.MDP([P], R, discount), R))
     assert q == pytest.approx(np.linalg.solve(np.eye(S) - discount * P.toarray(), R), abs=1e-10)
+
+
+def ring_with_jumps(S, discount):
+    """Move one or two places round a ring, and land on a random state once in 1,000 steps."""
+    rng, here = np.random.default_rng(0), np.arange(S)
+    targets = [np.column_stack([(here + k) % S, rng.integers(S, size=S)]) for k in (1, 2)]
+    R = rng.random((S, 2)) + np.sin(2 * np.pi * here / S)[:, None]
+    return examples.ByAction([examples.moves(to, [0.999, 0.001], S) for to in targets], R, discount)
+
+
+@pytest.fixture
+def products(monkeypatch):
+    """How many products BiCGSTAB and the sweeps take."""
+    counts = Counter()
+
+    def count(name):
+        method = getattr(iterative, name)
+
+        def counted(M, *arguments):
+            def product(x):
+                counts[name] += 1
+                return M @ x
+
+            return method(LinearOperator(M.shape, product, dtype=float), *arguments)
+
+        monkeypatch.setattr(iterative, name, counted)
+
+    count("krylov")
+    count("sweep")
+    return counts
+
+
+@pytest.mark.parametrize(("S", "discount"), [(2000, 0.99), (2000, 0.999), (6000, 0.99)])
+def test_bicgstab_gets_little_where_it_keeps_losing_to_sweeps(S, discount, products):
+    ring = ring_with_jumps(S, discount)
+    solution = gsovi.solve(ring.mdp())
+    assert bellman_residual(ring, solution.value, 0) < 2e-6 * (1 - discount)
+    assert 0 < products["krylov"] < products["sweep"] / 8
+
+
+def test_it_gets_its_budget_back_once_it_wins(products):
+    """On 300 clusters its first, short tries lose. Sweeps alone take over 10,000 products."""
+    rng, S = np.random.default_rng(0), 3000
+    start = np.arange(S)[:, None] // 10 * 10
+    targets = [np.c_[start + rng.integers(10, size=(S, 3)), rng.permutation(S)] for _ in range(3)]
+    P = [examples.moves(to, [0.333, 0.333, 0.333, 0.001], S) for to in targets]
+    assert gsovi.solve(gsovi.MDP(P, rng.random((S, 3)) + start / S, 0.999)).converged
+    assert products.total() < 2500
