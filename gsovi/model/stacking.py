@@ -12,6 +12,7 @@ from gsovi.model.inputs import Given, unboxed
 # A sparse product costs about ten times as much for each entry as a dense one.
 SPARSE_BELOW_DENSITY = 0.1
 MOST_STATES_KEPT_DENSE = 100  # up to here, SciPy's cost for a call outweighs what it would save
+LARGE_BLOCK = 2**18  # four times the usual, since looking for non-zeros takes one byte for each
 
 # A probability that is negative by less than this is a 0 that was rounded, as in 1 - 0.9 - 0.1.
 ROUNDED_ZERO = 1e-13
@@ -73,7 +74,7 @@ def _sparse_if_mostly_zeros(pieces: list[Array]) -> Sparse | None:
     columns = []
     lengths = [np.zeros(1, int)]  # the first row starts at 0
     for piece in pieces:
-        for run in arrays.row_blocks(piece):
+        for run in arrays.row_blocks(piece, LARGE_BLOCK):
             block = piece[run]
             non_zeros = np.flatnonzero(block != 0)
             room -= len(non_zeros)
