@@ -115,10 +115,13 @@ def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
     If the cost is above `cost_limit`, it and the size may be underestimated.
     """
     if isinstance(M, np.ndarray):
-        cost = DENSE_CALL + M.size * (DENSE_PER_ENTRY + DENSE_PER_ELIMINATION * len(M))
-        return Plan(cost=cost, size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M))
+        return Plan(cost=_dense_cost(len(M)), size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M))
     rows = np.repeat(np.arange(M.shape[0]), row_lengths(M))  # of each stored entry
     return _plan_banded(M, rows) or _plan_sparse(M, rows, cost_limit)
+
+
+def _dense_cost(S: int) -> float:
+    return DENSE_CALL + S * S * (DENSE_PER_ENTRY + DENSE_PER_ELIMINATION * S)
 
 
 def _solve_dense(M: Array, b: Array) -> Array:
@@ -182,6 +185,8 @@ def _plan_banded(M: Sparse, rows: Index) -> Plan | None:
 
 def _plan_sparse(M: Sparse, rows: Index, cost_limit: float) -> Plan:
     S = M.shape[0]
+    if _dense_cost(S) < SPARSE_CALL:  # as it is up to about 250 states
+        return plan_factoring(M.toarray())
     cost = SPARSE_CALL + SPARSE_PER_ROW * S + SPARSE_PER_ENTRY * M.nnz
     if cost > cost_limit:  # a closer estimate would itself cost a good part of that
         return Plan(cost=cost, size=0, solve=partial(_solve_sparse, M, "COLAMD"))
