@@ -161,7 +161,8 @@ class StoredModel:
 
     def _for_pairs(self, for_rows: NDArray[Number]) -> NDArray[Number]:
         """From a number for each row of P to one for each pair."""
-        for_pairs = for_rows if self.rows is None else for_rows.take(self.rows)
+        # No number is out of range, and "clip" is faster than the check for one.
+        for_pairs = for_rows if self.rows is None else for_rows.take(self.rows, mode="clip")
         return for_pairs.reshape(self.arrangement.shape)
 
     @cached_property
