@@ -27,7 +27,7 @@ class Backup(NamedTuple):
     q: Array  # r + γPv
     tv: Array
     weights: Array | None  # the softmax of q, above temperature 0
-    residual: Array  # d, less its midpoint
+    residual: Array  # d, less a constant
     span: float  # max d - min d
     shift: float  # what takes Tv to the midpoint of MacQueen's bounds
     half_width: float  # of those bounds: the part of the error bound that further steps can remove
@@ -68,8 +68,12 @@ class Equation:
         low, high = extremes(residual)
         span = high - low
         midpoint = (low + high) / 2
-        residual -= midpoint
         kappa = gamma / (1 - gamma)
+
+        # A constant c in d is of no use, but adds c / (1 - γ) to the step, and to its rounding.
+        # Remove only what all states share: taking the midpoint of one large gain from the
+        # others, which gain nothing, would make that constant far larger than the values.
+        residual -= min(max(low, 0), high)
 
         # How far the computed Tv may be from the true one.
         v_size = max_norm(v)
