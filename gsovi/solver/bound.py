@@ -32,7 +32,7 @@ class Backup(NamedTuple):
     shift: float  # what takes Tv to the midpoint of MacQueen's bounds
     half_width: float  # of those bounds: the part of the error bound that further steps can remove
     rounding: float  # the part that they cannot
-    removable_rounding: float  # the part of `rounding` that `Equation.move_origin` would remove
+    removable_rounding: float  # the part of `rounding` that `Equation.moved` would remove
 
     @property
     def bound(self) -> float:
@@ -40,12 +40,12 @@ class Backup(NamedTuple):
 
 
 class Equation:
-    """The Bellman equation for V - origin. The origin is 0 until `move_origin` is called."""
+    """The Bellman equation for V - origin. The origin is 0, except in one from `moved`."""
 
     def __init__(self, model: StoredModel, temperature: float) -> None:
         self.model = model
         self.temperature = temperature
-        # These four change when the origin moves.
+        # These four differ once the origin has moved.
         self.rewards = model.rewards
         self.reward_error = model.reward_error
         self.origin: Array | None = None
@@ -108,8 +108,8 @@ class Equation:
             removable_rounding=removable / (1 - gamma),
         )
 
-    def move_origin(self, backup: Backup) -> None:
-        """Solve for V - v from now on, where v is the present estimate.
+    def moved(self, backup: Backup) -> "Equation":
+        """The equation for V - v, where v is the present estimate.
 
         That is the value of the same model with the rewards r + γPv - v, and it is tiny.
         Rounding in Pv grows with the size of v. Written as r + γ(Pv - v) - (1 - γ)v, it grows only
@@ -121,16 +121,18 @@ class Equation:
         v = self.estimate(backup)
         drift, drift_size = model.drift(v)
         decay = model.arrangement.spread((1 - gamma) * v)
-        self.rewards = model.rewards + gamma * drift - decay
+        moved = Equation(model, self.temperature)
+        moved.rewards = model.rewards + gamma * drift - decay
 
         drift_error = (model.sum_roundoff + 6 * ROUNDOFF) * gamma * drift_size
         reward_size = np.where(model.available(), np.abs(model.rewards), 0)
         adding_error = 5 * ROUNDOFF * (reward_size + np.abs(decay))
-        self.reward_error = drift_error + adding_error
+        moved.reward_error = drift_error + adding_error
         if model.reward_error is not None:
-            self.reward_error += model.reward_error
-        self.origin = v
-        self.origin_size = max_norm(v)
+            moved.reward_error += model.reward_error
+        moved.origin = v
+        moved.origin_size = max_norm(v)
+        return moved
 
     def estimate(self, backup: Backup) -> Array:
         """The values that `backup.bound` is about."""

@@ -118,7 +118,7 @@ def _iterate(
         if _rounding_is_in_the_way(backup, history):
             # Go on with the equation for V less the present estimate. That is tiny, so it rounds
             # far less. The estimate is the new origin.
-            equation.move_origin(backup)
+            equation = equation.moved(backup)
             v = np.zeros_like(v)
         else:
             # The bound shrinks with the residual's span, so this says which span would end the run.
