@@ -55,6 +55,10 @@ KRYLOV_CYCLES = 30  # of about 30 products each, so that two rounds cost less th
 KRYLOV_TOLERANCES = (1e-10, 1e-6)  # float64 cannot reach their product in a single round
 EXACT_ENOUGH = 1e-14  # a residual this small, relative to x, is what a factor would leave
 
+# The first two mean a singular matrix, as γ is within rounding of 1. SuperLU raises the others if
+# it runs out of memory, or if its 32-bit counts overflow.
+FACTORING_ERRORS = (np.linalg.LinAlgError, RuntimeError, MemoryError, SystemError)
+
 
 class Plan(NamedTuple):
     """A way to solve by factoring, which has not been started."""
@@ -75,7 +79,7 @@ def try_plan(plan: Plan, b: Array, cost_limit: float) -> tuple[Array | None, flo
         return None, plan.cost
     try:
         return plan.solve(b), plan.cost
-    except (np.linalg.LinAlgError, RuntimeError):  # singular, as γ is within rounding of 1
+    except FACTORING_ERRORS:
         return None, math.inf
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gsovi.linear import solve_shifted
+from gsovi.linear import FACTORING_ERRORS, solve_shifted
 from gsovi.model.arrays import ROUNDOFF, Array
 from gsovi.model.stored import StoredModel
 from gsovi.solver.bound import Backup, Equation
@@ -38,7 +38,7 @@ def refinements(model: StoredModel, temperature: float, v: Array, tol: float) ->
 
         try:
             v = v + solve_shifted(M, residual)
-        except (ValueError, RuntimeError):  # too large to factor, or γ is within rounding of 1
+        except (*FACTORING_ERRORS, ValueError):  # the last refuses a factor that cannot fit
             return
         backup = equation.backup(v)
         yield backup
