@@ -1,5 +1,6 @@
 """`solve`: back up, decide whether to stop, take a step."""
 
+import math
 import sys
 import warnings
 from enum import Enum, auto
@@ -18,6 +19,7 @@ from gsovi.solver.step import Stepper
 # Steps that may pass without a better bound. Two more are allowed for each state, since news of a
 # reward may travel only one state in each step, and smoothing may start that journey again.
 PATIENCE = 1000
+DIVERGED = 4  # rounding of so many times the best bound; a new origin alone may triple the bound
 WORTH_REMOVING = 10  # moving the origin is not worth it to remove under a tenth of the rounding
 AIM_BELOW = 3  # a step aims this far below what would end the run, so that it seldom just misses
 
@@ -98,10 +100,15 @@ class History:
             print(f"step {len(self.bounds)}: error at most {bound:.2e}", file=sys.stderr)
 
     @property
+    def last_is_best(self) -> bool:
+        return self.steps_since_best == 0
+
+    @property
     def is_full(self) -> bool:
         return len(self.bounds) == self.max_iter
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a run that diverges shows it in its bound
 def _iterate(
     equation: Equation, v: Array, tol: float, history: History
 ) -> tuple[Array, Array, Stop]:
@@ -111,9 +118,11 @@ def _iterate(
     while True:
         backup = equation.backup(v)
         history.record(backup.bound)
+        if history.last_is_best:
+            best = (equation, v)
         stop = _reason_to_stop(backup, tol, history)
         if stop is not None:
-            return equation.estimate(backup), equation.q_values(backup), stop
+            break
 
         if _rounding_is_in_the_way(backup, history):
             # Go on with the equation for V less the present estimate. That is tiny, so it rounds
@@ -127,10 +136,21 @@ def _iterate(
             v = _centred(v + stepper.step(backup, final_span / AIM_BELOW))
         del backup  # before the next is made: its arrays are as large as the model's
 
+    # The bound may rise for many steps while the policy improves, so the last iterate is kept
+    # unless it has led nowhere, or is lost in its own rounding. Then the best one takes its place.
+    if stop is Stop.STALLED or backup.rounding > DIVERGED * history.best:
+        del backup
+        equation, v = best
+        backup = equation.backup(v)
+        history.bounds[-1] = backup.bound
+    return equation.estimate(backup), equation.q_values(backup), stop
+
 
 def _reason_to_stop(backup: Backup, tol: float, history: History) -> Stop | None:
     if backup.bound <= tol:
         return Stop.CONVERGED
+    if not math.isfinite(backup.bound):
+        return Stop.STALLED
     steps_could_help = backup.half_width > backup.rounding
     new_origin_could_help = WORTH_REMOVING * backup.removable_rounding > backup.rounding
     if not (steps_could_help or new_origin_could_help):
@@ -146,7 +166,7 @@ def _rounding_is_in_the_way(backup: Backup, history: History) -> bool:
     dominates_the_bound = backup.half_width <= backup.rounding
     # Among tied actions, rounding can also send the policy round in circles. The signs are a bound
     # that has got no better, and a residual that the rounding in v alone could explain.
-    circling = history.steps_since_best > 0 and backup.span <= backup.removable_rounding
+    circling = not history.last_is_best and backup.span <= backup.removable_rounding
     return dominates_the_bound or circling
 
 
@@ -167,8 +187,11 @@ def _refine(
         backup = next(steps, None)
         if backup is None:
             break
+        moved = max_norm(backup.tv - certified)
+        if not moved <= certified_bound:  # the solution is not that far off, so rounding has won
+            break
         value, q = backup.tv, backup.q
-        history.record((certified_bound + max_norm(value - certified)) * ROUND_UP)
+        history.record((certified_bound + moved) * ROUND_UP)
     return value, q
 
 
