@@ -119,7 +119,9 @@ def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
     If the cost is above `cost_limit`, it and the size may be underestimated.
     """
     if isinstance(M, np.ndarray):
-        return Plan(cost=_dense_cost(len(M)), size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M))
+        return Plan(
+            cost=_dense_cost(len(M)), size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M)
+        )
     rows = np.repeat(np.arange(M.shape[0]), row_lengths(M))  # of each stored entry
     return _plan_banded(M, rows) or _plan_sparse(M, rows, cost_limit)
 

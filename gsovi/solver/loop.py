@@ -3,7 +3,6 @@
 import math
 import sys
 import warnings
-from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from gsovi.model.mdp import MDP, stored_form
 from gsovi.solver.bound import ROUND_UP, Backup, Equation
 from gsovi.solver.options import checked_options, starting_point
 from gsovi.solver.refine import refinements
-from gsovi.solver.solution import Solution, make_solution
+from gsovi.solver.solution import Solution, Stop, make_solution
 from gsovi.solver.step import Stepper
 
 # Steps that may pass without a better bound. Two more are allowed for each state, since news of a
@@ -68,16 +67,7 @@ def solve(
         reason = _explain(stop, value, max_iter)
         message = f"the error bound is {history.bounds[-1]:.3g}, above tol = {tol:g}: {reason}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return make_solution(equation, value, q, history.bounds, converged=stop is Stop.CONVERGED)
-
-
-class Stop(Enum):
-    """Why the steps have ended."""
-
-    CONVERGED = auto()
-    AT_ROUNDING_LEVEL = auto()
-    STALLED = auto()
-    OUT_OF_STEPS = auto()
+    return make_solution(equation, value, q, history.bounds, stop)
 
 
 class History:

@@ -4,6 +4,7 @@
 # mypy: disable-error-code="misc"
 
 from dataclasses import dataclass, fields
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,15 @@ import numpy as np
 from gsovi.model.arrangements import Arrangement
 from gsovi.model.arrays import Array, Index, Mask
 from gsovi.solver.bound import Equation
+
+
+class Stop(Enum):
+    """Why the steps have ended. The value is a solution's `status`."""
+
+    CONVERGED = "converged"
+    AT_ROUNDING_LEVEL = "rounding"
+    STALLED = "stalled"
+    OUT_OF_STEPS = "max_iter"
 
 
 class UnmadeTable(NamedTuple):
@@ -59,6 +69,7 @@ class Solution:
         converged: Whether `error_bound` is at most `tol`.
         iterations: The number of steps, each of which applies the Bellman operator once.
         history: The error bound at each step.
+        status: Why the run stopped: "converged", "max_iter", "rounding" or "stalled".
     """
 
     value: Array
@@ -69,6 +80,11 @@ class Solution:
     converged: bool
     iterations: int
     history: Array
+    status: str = "unknown"  # if it was built, or pickled, without one
+
+    def __post_init__(self) -> None:
+        if self.converged:
+            object.__setattr__(self, "status", Stop.CONVERGED.value)
 
     @property
     def __dict__(self) -> dict[str, object]:  # type: ignore[override]
@@ -79,6 +95,7 @@ class Solution:
         """Left to themselves, `pickle` and `copy` would write to `__dict__`."""
         for name, value in state.items():
             object.__setattr__(self, name, value)
+        self.__post_init__()
 
     def __repr__(self) -> str:
         n_states, n_actions = self._q.shape  # type: ignore[attr-defined]  # without making it
@@ -92,7 +109,7 @@ class Solution:
 
 
 def make_solution(
-    equation: Equation, value: Array, q: Array, bounds: list[float], converged: bool
+    equation: Equation, value: Array, q: Array, bounds: list[float], stop: Stop
 ) -> Solution:
     """From the last values and Q-values, which it may change, to the user's own states."""
     model = equation.model
@@ -122,7 +139,8 @@ def make_solution(
             numbers=probabilities, arrangement=arrangement, gap=0.0, shape=shape
         ),
         error_bound=bound,
-        converged=converged,
+        converged=stop is Stop.CONVERGED,
         iterations=len(bounds),
         history=np.array(bounds),
+        status=stop.value,
     )

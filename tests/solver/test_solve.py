@@ -11,7 +11,7 @@ from contextlib import nullcontext
 import mdptoolbox.example
 import numpy as np
 import pytest
-from helpers import as_sparse, random_arrays, soft_maximum
+from helpers import as_sparse, quietly, random_arrays, soft_maximum
 from mdptoolbox.mdp import PolicyIteration
 from scipy import sparse, special
 from scipy.io import loadmat, savemat
@@ -76,15 +76,17 @@ def test_progress_shows_each_step(capsys):
 
 
 @pytest.mark.parametrize(
-    ("options", "why"), [({"max_iter": 2}, "max_iter"), ({"tol": 1e-30}, "rounding level")]
+    ("options", "why", "status"),
+    [({"max_iter": 2}, "max_iter", "max_iter"), ({"tol": 1e-30}, "rounding level", "rounding")],
 )
-def test_a_run_that_falls_short_warns_once_and_says_why(options, why):
+def test_a_run_that_falls_short_warns_once_and_says_why(options, why, status):
     mdp = gsovi.MDP(*workloads.queue(300))
     with pytest.warns(gsovi.ConvergenceWarning, match=why) as caught:
         solution = gsovi.solve(mdp, **options)
     assert len(caught) == 1 and caught[0].filename == __file__
     assert not solution.converged and "NOT converged" in str(solution)
     assert solution.iterations < 40
+    assert solution.status == status
 
 
 def test_a_run_that_makes_no_progress_ends(monkeypatch):
@@ -92,6 +94,7 @@ def test_a_run_that_makes_no_progress_ends(monkeypatch):
     with pytest.warns(gsovi.ConvergenceWarning, match="stopped improving"):
         solution = gsovi.solve(gsovi.MDP(*random_arrays(), 0.9))
     assert solution.iterations < 2 * loop.PATIENCE
+    assert solution.status == "stalled"
 
 
 def test_a_run_that_makes_slow_progress_does_not(monkeypatch):
@@ -301,6 +304,16 @@ def test_a_solution_is_still_a_plain_record():
     assert (twin.q == fields["q"]).all() and twin.q is twin.q and twin.q.shape == (20, 15)
     assert "20 states and 15 actions" in str(twin)  # also once q has been read
     assert (gsovi.Solution(**fields).probabilities.argmax(axis=1) == solution.policy).all()
+
+
+@pytest.mark.parametrize(("max_iter", "status"), [(None, "converged"), (1, "unknown")])
+def test_a_solution_can_be_built_or_unpickled_without_a_status(max_iter, status):
+    fields = vars(quietly(examples.growth(20).mdp(), max_iter=max_iter))
+    del fields["status"]
+    unpickled = object.__new__(gsovi.Solution)
+    unpickled.__setstate__(fields)
+    assert len(fields) == 8
+    assert gsovi.Solution(*fields.values()).status == unpickled.status == status
 
 
 @pytest.mark.parametrize("duplicate", [lambda x: x, copy.copy, copy.deepcopy])
