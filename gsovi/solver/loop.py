@@ -50,6 +50,23 @@ def solve(
         progress: Print the bound at each step, on standard error.
     """
     tol, temperature = checked_options(mdp, tol, temperature, max_iter)
+    solution = solve_quietly(mdp, tol, temperature, max_iter, initial_value, progress)
+    if not solution.converged:
+        reason = _explain(solution)
+        message = f"the error bound is {solution.error_bound:.3g}, above tol = {tol:g}: {reason}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return solution
+
+
+def solve_quietly(
+    mdp: MDP,
+    tol: float,
+    temperature: float = 0.0,
+    max_iter: int | None = None,
+    initial_value: ArrayLike | None = None,
+    progress: bool = False,
+) -> Solution:
+    """`solve` for options that have been checked, and without its warning."""
     equation = Equation(stored_form(mdp), temperature)
     history = History(max_iter, progress)
 
@@ -62,11 +79,6 @@ def solve(
     # rounding to the other states. Take that out again.
     if stop is Stop.AT_ROUNDING_LEVEL:
         value, q = _refine(equation, value, q, tol, history)
-
-    if stop is not Stop.CONVERGED:
-        reason = _explain(stop, value, max_iter)
-        message = f"the error bound is {history.bounds[-1]:.3g}, above tol = {tol:g}: {reason}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return make_solution(equation, value, q, history.bounds, stop)
 
 
@@ -185,13 +197,14 @@ def _refine(
     return value, q
 
 
-def _explain(stop: Stop, value: Array, max_iter: int | None) -> str:
+def _explain(solution: Solution) -> str:
+    stop = Stop(solution.status)
     if stop is Stop.OUT_OF_STEPS:
-        return f"max_iter = {max_iter} was reached"
+        return f"max_iter = {solution.iterations} was reached"
     if stop is Stop.STALLED:
         return "the bound has stopped improving"
-    largest = np.abs(value).argmax()
+    largest = np.abs(solution.value).argmax()
     return (
         "tol is below the rounding level of this model in float64. That is set by its "
-        f"largest value, {value[largest]:.3g} in state {largest}"
+        f"largest value, {solution.value[largest]:.3g} in state {largest}"
     )
