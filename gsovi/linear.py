@@ -91,7 +91,7 @@ def solve_shifted(M: Matrix, b: Array) -> Array:
     if isinstance(M, np.ndarray):
         return _solve_dense(M, b)
     plan = plan_factoring(M)
-    if plan.cost > KRYLOV_FIRST_ABOVE * product_cost(M):
+    if is_dear(plan, M):
         system = _identity_minus(M)
         x = np.zeros(b.shape)
         residual = b
@@ -104,6 +104,10 @@ def solve_shifted(M: Matrix, b: Array) -> Array:
     what = f"the LU factorisation for Newton's step on {len(b)} states"
     require_memory(what, plan.size, "gsovi.solve needs none")
     return plan.solve(b)
+
+
+def is_dear(plan: Plan, M: Matrix) -> bool:
+    return plan.cost > KRYLOV_FIRST_ABOVE * product_cost(M)
 
 
 def product_cost(M: Matrix) -> float:

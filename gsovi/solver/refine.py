@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gsovi.linear import FACTORING_ERRORS, solve_shifted
-from gsovi.model.arrays import ROUNDOFF, Array
+from gsovi.linear import FACTORING_ERRORS, is_dear, plan_factoring, solve_shifted
+from gsovi.model.arrays import ROUNDOFF, Array, max_norm
 from gsovi.model.stored import StoredModel
 from gsovi.solver.bound import Backup, Equation
 
 MOST_REFINEMENTS = 1000  # a handful is usual; this only ends a run that goes round in circles
+NEGLIGIBLE = 1e-6  # the default tol; it stands in for a tol of 0, when a step would be dear
 
 
 def refinements(model: StoredModel, temperature: float, v: Array, tol: float) -> Iterator[Backup]:
@@ -34,6 +35,10 @@ def refinements(model: StoredModel, temperature: float, v: Array, tol: float) ->
         rounding = model.sum_roundoff * size + equation.smooth_maximum_error
         residual[np.abs(residual) <= 2 * rounding] = 0  # once for v, and once for Tv
         if not residual.any():
+            return
+        # An exact step can take a hundred times as long as the whole run, so it must be worth that.
+        most_gain = max_norm(residual) / (1 - model.discount)
+        if most_gain < (tol or NEGLIGIBLE) and is_dear(plan_factoring(M), M):
             return
 
         try:

@@ -24,7 +24,7 @@ from gsovi.model import memory
 from gsovi.paper import models as workloads
 from gsovi.paper.models import MAIN_WORKLOADS, OTHER_WORKLOADS
 from gsovi.paper.protocols import after
-from gsovi.solver import creeping, iterative, loop, step
+from gsovi.solver import creeping, iterative, loop, refine, step
 
 
 def test_forest():
@@ -411,3 +411,15 @@ def test_it_gets_its_budget_back_once_it_wins(products):
     P = [examples.moves(to, [0.333, 0.333, 0.333, 0.001], S) for to in targets]
     assert gsovi.solve(gsovi.MDP(P, rng.random((S, 3)) + start / S, 0.999)).converged
     assert products.total() < 2500
+
+
+@pytest.mark.parametrize(("ruin", "refined"), [(0, False), (-1e20, True)])
+def test_a_dear_factor_refines_only_what_is_worth_it(ruin, refined, monkeypatch):
+    """The first state stands apart from the ring, so its value must not spill into the others."""
+    calls = []
+    monkeypatch.setattr(refine, "solve_shifted", lambda *a: calls.append(1) or solve_shifted(*a))
+    P, R, discount = ring_with_jumps(3000, 0.9)
+    P = [sparse.block_diag([[[1]], matrix]) for matrix in P]
+    value = quietly(gsovi.MDP(P, np.vstack([[ruin, ruin], R]), discount), tol=0).value
+    assert bellman_residual(ring_with_jumps(3000, 0.9), value[1:], 0) < 1e-7
+    assert bool(calls) == refined
