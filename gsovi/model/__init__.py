@@ -13,6 +13,6 @@ and L is a number of pairs. A field that is called `rows` holds the numbers of r
 
 Reading is helped by inputs.py, labels.py, stacking.py and rewards.py, and every stage by arrays.py.
 arrangements.py says where each pair stands in an array, and defines a *place* and a *gap*.
-transitions.py leads back from the stored form to the user's matrices. memory.py and limits.py
-say what this machine has room for.
+transitions.py leads back from the stored form to the user's matrices. policy.py and replacing.py
+make one stored model from another. memory.py and limits.py say what this machine has room for.
 """

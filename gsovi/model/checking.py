@@ -25,7 +25,7 @@ def check_and_normalise(P: Matrix, rounded_zero: float, name_row: NameRow) -> fl
     sums = arrays.unchecked_product(P, np.ones(S))
     excess = arrays.max_norm(sums - 1)
     if excess > ROW_SUM_TOLERANCE:
-        row = int(_sums_to_one(sums).argmin())
+        row = int(sums_to_one(sums).argmin())
         raise ValueError(_describe_sum(sums[row], name_row(row)))
 
     if isinstance(P, np.ndarray) and (S <= SHORT_ROW or not has_zeros):
@@ -57,7 +57,7 @@ def _check_entries(P: Matrix, rounded_zero: float, name_row: NameRow) -> bool:
     return True
 
 
-def _sums_to_one(sums: Array) -> Mask:
+def sums_to_one(sums: Array) -> Mask:
     return np.abs(sums - 1) <= ROW_SUM_TOLERANCE
 
 
@@ -76,7 +76,7 @@ def normalised_or_zero(matrix: Matrix, rounded_zero: float) -> Sparse:
     P.sum_duplicates()
     sums = P @ np.ones(P.shape[1])
     has_negative = arrays.any_in_row(P < -rounded_zero)  # noqa: SIM300 (P is no constant)
-    valid = _sums_to_one(sums) & ~has_negative
+    valid = sums_to_one(sums) & ~has_negative
     in_valid_row = np.repeat(valid, arrays.row_lengths(P))
     P.data = np.where(in_valid_row, np.maximum(P.data, 0), 0)
     _divide_rows(P, np.where(valid, sums, 1))

@@ -1,5 +1,6 @@
 """A finite, discounted Markov decision process."""
 
+import dataclasses
 import warnings
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -10,7 +11,9 @@ from gsovi.model import gymnasium, labels
 from gsovi.model.arrays import Array, Matrix, irregular_vector
 from gsovi.model.checking import check_and_normalise
 from gsovi.model.inputs import real_number
+from gsovi.model.policy import chain_of, read_policy
 from gsovi.model.reading import Reading, read_arrays, read_pairs
+from gsovi.model.replacing import with_rewards
 from gsovi.model.sharing import share_rows
 from gsovi.model.stored import StoredModel
 from gsovi.model.storing import store
@@ -154,6 +157,27 @@ class MDP:
         action = range(self.n_actions)[action]  # as in a list: -1 is the last, and A is an error
         return transition_matrix(self._stored, self._unavailable, action)
 
+    def under(self, policy: object) -> "MDP":
+        """The model with one action, which is to follow `policy`.
+
+        A policy is (S,) actions, or an (S, A) table of their probabilities. In the new model,
+        `transitions(0)` is the policy's matrix, and `rewards[:, 0]` is what it earns in one step.
+        """
+        weights = read_policy(self._stored, policy)
+        return _from_stored(chain_of(self._stored, weights), unavailable=None)
+
+    def replace(self, *, discount: float | None = None, rewards: object = None) -> "MDP":
+        """A new model with another discount, other rewards, or both. It shares P with this one.
+
+        `rewards` is an (S, A) table, with -inf for just the actions that are unavailable here.
+        """
+        model = self._stored
+        if discount is not None:
+            model = dataclasses.replace(model, discount=_checked_discount(discount))
+        if rewards is not None:
+            model = with_rewards(model, rewards)
+        return _from_stored(model, self._unavailable)
+
     def __repr__(self) -> str:
         kind = "dense" if isinstance(self._stored.P, np.ndarray) else "sparse"
         return (
@@ -163,13 +187,19 @@ class MDP:
 
     @cached_property
     def _reward_table(self) -> Array:
-        model = self._stored
-        return model.without_end(model.arrangement.to_table(model.rewards, gap=-np.inf))
+        return self._stored.reward_table()
 
 
 def stored_form(mdp: MDP) -> StoredModel:
     """For the package's own solvers. As an attribute, it would be part of the public API."""
     return mdp._stored
+
+
+def _from_stored(model: StoredModel, unavailable: Unavailable | None) -> MDP:
+    mdp = MDP.__new__(MDP)
+    mdp._stored = model
+    mdp._unavailable = unavailable
+    return mdp
 
 
 def _checked_discount(discount: object) -> float:

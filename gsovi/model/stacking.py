@@ -59,7 +59,7 @@ def stack_probabilities(pieces: list[Matrix], P: object) -> GivenRows:
         matrix = _sparse_if_mostly_zeros(dense)
     if matrix is None:
         matrix = stack(pieces)
-    return GivenRows(matrix=matrix, borrowed=matrix is first, rounded_zero=_rounded_zero(P))
+    return GivenRows(matrix=matrix, borrowed=matrix is first, rounded_zero=rounded_zero_of(P))
 
 
 def _dense_among(pieces: list[Matrix]) -> list[Array]:
@@ -90,7 +90,8 @@ def _sparse_if_mostly_zeros(pieces: list[Array]) -> Sparse | None:
     return Sparse((values, np.concatenate(columns), starts), (len(starts) - 1, S))
 
 
-def _rounded_zero(P: object) -> float:
+def rounded_zero_of(P: object) -> float:
+    """How far below 0 these probabilities may be."""
     # By name, because PyTorch and pandas have types of their own.
     in_float32 = any("float32" in str(kind).lower() for kind in _number_types(P))
     return ROUNDED_ZERO_IN_FLOAT32 if in_float32 else ROUNDED_ZERO

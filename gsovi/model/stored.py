@@ -140,6 +140,10 @@ class StoredModel:
     def without_end(self, x: NDArray[Number]) -> NDArray[Number]:
         return x[:-1] if self.episodic else x
 
+    def reward_table(self) -> Array:
+        """`rewards` as an (S, A) table, with -inf in its gaps. It may be a view."""
+        return self.without_end(self.arrangement.to_table(self.rewards, gap=-np.inf))
+
     def expect_table(self, v: Array) -> Array:
         """`expect` as an (S, A) table. Its gaps are finite, but mean nothing."""
         expected = self.expect(self.with_end(np.asarray(v)))

@@ -12,6 +12,8 @@ Newton's step solves (I - γP) x = d, where P belongs to the policy that the bac
     refine.py     last steps for a model whose values differ hugely in size
     solution.py   the result
 
+`evaluate`, in evaluation.py, solves the model in which a policy has already chosen.
+
 The bound holds for any v, so a fault in step.py, iterative.py or creeping.py costs only time. The
 guarantee rests on bound.py, on the products and rounding errors that gsovi/model/ gives it, and on
 whatever changes a value after its bound is made: `loop._refine`, and solution.py's terminal states.

@@ -12,12 +12,16 @@ from gsovi.model.mdp import MDP, stored_form
 LARGEST_VALUE = 1e290  # values beyond this would leave no room for the arithmetic on them
 
 
+def require_mdp(mdp: object) -> None:
+    if not isinstance(mdp, MDP):
+        raise TypeError(f"mdp must be a gsovi.MDP(P, R, discount), got {type(mdp).__name__}")
+
+
 def checked_options(
     mdp: MDP, tol: float, temperature: float, max_iter: int | None
 ) -> tuple[float, float]:
     """Returns `tol` and `temperature` as floats."""
-    if not isinstance(mdp, MDP):
-        raise TypeError(f"mdp must be a gsovi.MDP(P, R, discount), got {type(mdp).__name__}")
+    require_mdp(mdp)
     tol = real_number(tol, "tol")
     temperature = real_number(temperature, "temperature")
     if not tol >= 0:
