@@ -24,7 +24,7 @@ def checked_relaxation(mdp: MDP, w: ArrayLike) -> Relaxation:
 
 
 def _checked_table(mdp: MDP, w: ArrayLike) -> Array:
-    table = _read_table(mdp, w, "w", unavailable=1)
+    table = read_table(mdp, w, "w", unavailable=1)
     limits = optimal_relaxation(mdp, per_pair=True)
     allowed = (table > 0) & (table <= _rounded_up(limits))
     if not allowed.all():
@@ -50,7 +50,7 @@ def checked_sharpness(N: float) -> float:
 
 def checked_start(mdp: MDP, q0: ArrayLike) -> Array:
     """`q0` as a new table, with -inf for each unavailable action."""
-    q = _read_table(mdp, q0, "q0", unavailable=-np.inf)
+    q = read_table(mdp, q0, "q0", unavailable=-np.inf)
     wrong = np.isfinite(mdp.rewards) & ~np.isfinite(q)
     if wrong.any():
         i, a = np.argwhere(wrong)[0]
@@ -58,7 +58,8 @@ def checked_start(mdp: MDP, q0: ArrayLike) -> Array:
     return q
 
 
-def _read_table(mdp: MDP, values: ArrayLike, name: str, unavailable: float) -> Array:
+def read_table(mdp: MDP, values: ArrayLike, name: str, unavailable: float) -> Array:
+    """`values` as a new (S, A) table, with the number `unavailable` for each such action."""
     table = real_array(values, name)
     if table.shape != mdp.rewards.shape:
         raise ValueError(f"{name} must have shape (S, A) = {mdp.rewards.shape}, got {table.shape}")

@@ -25,9 +25,8 @@ from types import SimpleNamespace
 import numpy as np
 
 import gsovi
-from gsovi.linear import solve_shifted
+from gsovi.arguments import read_table
 from gsovi.model.arrays import Array
-from gsovi.model.mdp import stored_form
 from gsovi.newton import Jacobian
 from gsovi.operators import smoothed_q_bellman
 from gsovi.paper.random_mdps import Problem, random_problem
@@ -126,13 +125,8 @@ def exact_value(mdp: gsovi.MDP) -> Array:
 
 def policy_loss(mdp: gsovi.MDP, q: Array, v_star: Array) -> float:
     """The most that is lost, from any state, by taking the actions that look best in q."""
-    available = np.isfinite(mdp.rewards)
-    policy = np.where(available, q, -np.inf).argmax(axis=1)
-    chosen = np.arange(mdp.n_actions) == policy[:, None]  # (S, A), true once in each row
-    # The policy's value solves v = r + γPv, where r and P are those of its actions.
-    r = mdp.rewards[chosen]
-    discounted_P = stored_form(mdp).mix_table(np.where(chosen, mdp.discount, 0.0))
-    return distance(v_star, solve_shifted(discounted_P, r))
+    policy = read_table(mdp, q, "q", unavailable=-np.inf).argmax(axis=1)
+    return distance(v_star, gsovi.evaluate(mdp, policy))
 
 
 # The trials of one MDP follow each other, so these two need only remember their last answer.

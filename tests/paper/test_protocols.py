@@ -13,7 +13,16 @@ from helpers import ROOT, random_arrays, savings_with_a_ruinous_state, swept_q
 from threadpoolctl import threadpool_info
 
 import gsovi
-from gsovi.paper.protocols import CORRECTED, PUBLISHED, Trial, after, exact_value, outcome, trials
+from gsovi.paper.protocols import (
+    CORRECTED,
+    PUBLISHED,
+    Trial,
+    after,
+    exact_value,
+    outcome,
+    policy_loss,
+    trials,
+)
 from gsovi.paper.random_mdps import random_problem
 from gsovi.paper.timing import one_thread, seconds_in_turn, seconds_per_update, standings
 
@@ -195,3 +204,16 @@ class TestReference:
             with pytest.raises(ValueError, match="reference_sweeps"):
                 trial.run("all", "vi", 5)
         assert corrected.run("all", "vi", 60)["error"] < 1e-12
+
+
+class TestPolicyLoss:
+    """Each of two states stays where it is. The first has two actions, worth 2 and 6."""
+
+    mdp = gsovi.MDP([np.eye(2)] * 2, [[1, 3], [-np.inf, 0]], 0.5)
+
+    def test_it_is_that_of_the_greedy_available_actions(self):
+        assert policy_loss(self.mdp, np.array([[9, 0], [9, 0]]), np.array([6, 0])) == 4
+
+    def test_a_policy_is_not_taken_for_a_table(self):
+        with pytest.raises(ValueError, match=r"q must have shape \(S, A\) = \(2, 2\), got \(2,\)"):
+            policy_loss(self.mdp, np.array([0, 1]), np.array([6, 0]))
