@@ -96,12 +96,17 @@ def outcome(updates: int, iterates: Iterator[Array]) -> Array:
 
 
 def distance(x: Array, y: Array) -> float:
-    """The max-norm distance, which the paper uses throughout."""
-    return float(np.abs(x - y).max())
+    """The max-norm distance, which the paper uses throughout.
+
+    An entry that is -inf in both belongs to an unavailable action, and does not count.
+    """
+    counts = ~(np.isneginf(x) & np.isneginf(y))
+    return float(np.abs(np.where(counts, x, 0) - np.where(counts, y, 0)).max())
 
 
 def residual(mdp: gsovi.MDP, q: Array, w: float, N: float) -> float:
-    """‖q - Uq‖, which is 0 at the fixed point."""
+    """‖q - Uq‖ over the available actions, which is 0 at the fixed point."""
+    q = read_table(mdp, q, "q", unavailable=-np.inf)
     return distance(q, smoothed_q_bellman(mdp, q, w, N))
 
 

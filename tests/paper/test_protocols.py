@@ -18,9 +18,12 @@ from gsovi.paper.protocols import (
     PUBLISHED,
     Trial,
     after,
+    distance,
     exact_value,
     outcome,
     policy_loss,
+    residual,
+    steps_to_converge,
     trials,
 )
 from gsovi.paper.random_mdps import random_problem
@@ -217,3 +220,25 @@ class TestPolicyLoss:
     def test_a_policy_is_not_taken_for_a_table(self):
         with pytest.raises(ValueError, match=r"q must have shape \(S, A\) = \(2, 2\), got \(2,\)"):
             policy_loss(self.mdp, np.array([0, 1]), np.array([6, 0]))
+
+
+@pytest.mark.filterwarnings("error")
+class TestUnavailableActions:
+    """One state, whose only available action earns 1. Its Q-value is 2."""
+
+    mdp = gsovi.MDP(np.ones((2, 1, 1)), [[1, -np.inf]], 0.5)
+
+    @pytest.mark.parametrize(("other", "expected"), [(-np.inf, 3), (0, np.inf)])
+    def test_distance_passes_over_one_that_both_tables_lack(self, other, expected):
+        assert distance(np.array([[1, -np.inf]]), np.array([[4, other]])) == expected
+
+    def test_but_not_over_a_nan(self):
+        assert np.isnan(distance(np.array([np.nan, -np.inf]), np.array([np.nan, -np.inf])))
+
+    @pytest.mark.parametrize("held", [-np.inf, 100])
+    def test_residual_ignores_what_q_holds_there(self, held):
+        assert residual(self.mdp, np.array([[6, held]]), w=1, N=35) == 2
+
+    def test_steps_are_counted(self):
+        iterates = gsovi.value_iteration(self.mdp, np.zeros((1, 2)))
+        assert steps_to_converge(self.mdp, iterates, w=1, N=35, most=50) == 20  # 2⁻²⁰ < 1e-6
