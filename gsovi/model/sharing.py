@@ -18,6 +18,7 @@ from gsovi.model.reading import Reading
 # Sparse rows are cheap, so looking each one up pays only if at most one in so many is distinct.
 LEAST_SPARSE_SHARING = 3
 SLOTS_PER_STATE = 32  # rows that are worth sharing number about S, so few of them then collide
+SMALL_BLOCK = 2**15  # half the usual, since matching rows takes many temporary arrays
 SKIPPED_BITS = 8  # the last bits of a float are often zeros, and so make a poor hash
 COPY_IF_KEEPING_UNDER = 1 / 3  # such a copy is small, and lets the whole matrix be freed
 
@@ -62,7 +63,7 @@ def _find_equal_rows(matrix: Matrix) -> Index | None:
 
     # Different rows can have one fingerprint. A row that fails the comparison represents itself.
     length = arrays.common_length(matrix)
-    for block in arrays.row_blocks(matrix):
+    for block in arrays.row_blocks(matrix, SMALL_BLOCK):
         supposed = arrays.take_rows(matrix, representative[block], length)
         different = block.start + _rows_that_differ(matrix, block, supposed)
         representative[different] = different
@@ -81,7 +82,7 @@ def _match_equal_numbers(numbers: Array, n_slots: int, most_distinct: int) -> In
     holder = np.full(n_slots, -1, index_type)  # the index of the number that holds each slot
     match = np.empty(n, index_type)
     collisions = []
-    for block in arrays.row_blocks(numbers):
+    for block in arrays.row_blocks(numbers, SMALL_BLOCK):
         these = numbers[block]
         slots = (these.view(np.int64) >> SKIPPED_BITS) & (n_slots - 1)
         vacant = np.flatnonzero(holder.take(slots) < 0)
