@@ -71,9 +71,10 @@ def solve_quietly(
     history = History(max_iter, progress)
 
     # Take Newton's steps until the error bound is small enough, or there is a reason to give up.
-    value, q, stop = _iterate(
-        equation, starting_point(mdp, temperature, initial_value), tol, history
-    )
+    with np.errstate(over="ignore", invalid="ignore"):  # a run that diverges shows it in its bound
+        value, q, stop = _iterate(
+            equation, starting_point(mdp, temperature, initial_value), tol, history
+        )
 
     # A huge value in one state may be what blocks `tol`, and the steps have then spread its
     # rounding to the other states. Take that out again.
@@ -110,7 +111,6 @@ class History:
         return len(self.bounds) == self.max_iter
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a run that diverges shows it in its bound
 def _iterate(
     equation: Equation, v: Array, tol: float, history: History
 ) -> tuple[Array, Array, Stop]:
