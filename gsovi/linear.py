@@ -126,7 +126,8 @@ def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
         return Plan(
             cost=_dense_cost(len(M)), size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M)
         )
-    rows = np.repeat(np.arange(M.shape[0]), row_lengths(M))  # of each stored entry
+    states = np.arange(M.shape[0], dtype=M.indices.dtype)  # which is narrow, to save memory
+    rows = np.repeat(states, row_lengths(M))  # of each stored entry
     return _plan_banded(M, rows) or _plan_sparse(M, rows, cost_limit)
 
 
@@ -156,10 +157,6 @@ def _plan_banded(M: Sparse, rows: Index) -> Plan | None:
     # The entries of the extra columns leave the band. In their place it gets zeros on its diagonal.
     outside = np.flatnonzero(is_extra.take(columns))
     offsets[outside] = 0
-    band_entries = M.data
-    if n_extra:
-        band_entries = band_entries.copy()
-        band_entries[outside] = 0
     below = int(offsets.max(initial=0))
     above = -int(offsets.min(initial=0))
     if max(below, above) <= 1:  # LAPACK has a faster routine for three diagonals than for two
@@ -167,9 +164,15 @@ def _plan_banded(M: Sparse, rows: Index) -> Plan | None:
     width = below + above + 1
 
     def solve(b: Array) -> Array:
+        band_entries = M.data
+        if n_extra:
+            band_entries = band_entries.copy()
+            band_entries[outside] = 0
+
         # LAPACK holds a band as a row for each diagonal, of which the main one is number `above`.
         band = np.zeros((width, S))
-        np.subtract.at(band.reshape(-1), (above + offsets) * S + columns, band_entries)
+        wide_S = np.intp(S)  # the narrow type of `offsets` might not hold a place in the band
+        np.subtract.at(band.reshape(-1), (above + offsets) * wide_S + columns, band_entries)
         band[above] += 1
 
         # Solve with the band alone, for b and for each extra column.

@@ -127,7 +127,7 @@ class Padded:
         # Multiplying by the mask does that many times faster than `np.where`.
         ranks = np.arange(self.n_actions, 0, -1, dtype=np.uint8)[:, None]
         highest = (ranks * (x == maxima)).max(axis=0)
-        return self._places(self.n_actions - highest.astype(np.intp))
+        return self._places(self.n_actions - highest)
 
     def non_zeros(self, x: Array) -> tuple[Index, Index]:
         states, actions = np.nonzero(x.T)
@@ -153,7 +153,9 @@ class Padded:
 
     def _places(self, actions: Index | int) -> Index:
         """The place of one action in each state."""
-        return actions * self.n_states + np.arange(self.n_states)
+        places = np.arange(self.n_states)
+        places += actions * np.intp(self.n_states)  # a wide type, since `actions` may be bytes
+        return places
 
 
 Arrangement: TypeAlias = Ragged | Padded
