@@ -18,8 +18,11 @@ from gsovi.paper.synthetic import (
     garnet,
     grid,
     long_river,
+    machine_replacement,
     queue,
     replacement,
+    ring_with_jumps,
+    secretary,
     swapped_river,
     tandem,
 )
@@ -95,6 +98,9 @@ MODELS = [
     Model(name="clusters", function=clusters, sizes=[20_000], group="other"),
     Model(name="tandem", function=tandem, sizes=[10_000], group="other"),
     Model(name="deterministic", function=deterministic, sizes=[20_000], group="other"),
+    Model(name="ring_with_jumps", function=ring_with_jumps, sizes=[2000], group="other"),
+    Model(name="secretary", function=secretary, sizes=[4000], group="other"),
+    Model(name="machine_replacement", function=machine_replacement, sizes=[2000], group="other"),
     Model(name="river", function=long_river, sizes=[5000], group="creeping"),
     Model(name="river_swapped", function=swapped_river, sizes=[5000], group="creeping"),
 ]

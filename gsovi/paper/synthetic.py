@@ -162,3 +162,55 @@ def deterministic(S: int) -> ByAction:
     rng = np.random.default_rng(SEED)
     P = [moves(rng.integers(S, size=(S, 1)), 1.0) for _ in range(n_actions)]
     return ByAction(P=P, R=rng.random((S, n_actions)), discount=0.999)
+
+
+def ring_with_jumps(S: int) -> ByAction:
+    """Move one or two places round a ring, and land on a random state once in 1,000 steps."""
+    strides = 1, 2
+    chances = [0.999, 0.001]
+
+    rng = np.random.default_rng(SEED)
+    here = np.arange(S)
+    P = []
+    for stride in strides:
+        targets = np.column_stack([(here + stride) % S, rng.integers(S, size=S)])
+        P.append(moves(targets, chances))
+    R = rng.random((S, len(strides))) + np.sin(2 * np.pi * here / S)[:, None]
+    return ByAction(P=P, R=R, discount=0.999)
+
+
+def secretary(S: int) -> ByAction:
+    """See candidates one by one, and try to hire the best. One who is passed over is gone.
+
+    State 2k is candidate k, and 2k + 1 is the same if no earlier one was better. The last state is
+    the end. Action 0 goes on, and 1 hires, which earns the chance of having the best of all.
+    """
+    n_candidates = S // 2
+
+    end = 2 * n_candidates
+    k, best_so_far = np.divmod(np.arange(end + 1), 2)
+    following = np.minimum(2 * k[:, None] + [2, 3], end)
+    next_is_best = 1 / (k + 2)
+    go_on = moves(following, np.column_stack([1 - next_is_best, next_is_best]))
+    hire = moves(np.full((end + 1, 1), end), 1.0)
+    R = np.column_stack([np.zeros(end + 1), best_so_far * (k + 1) / n_candidates])
+    return ByAction(P=[go_on, hire], R=R, discount=0.999)
+
+
+def machine_replacement(S: int) -> ByAction:
+    """A machine wears by 0 to 2 levels a period, or breaks. It can be repaired or replaced.
+
+    The state is its wear. Action 0 keeps it, 1 tries to halve its wear, and 2 replaces it.
+    """
+    added_wear = [0, 1, 2, S]
+    chances = [0.3, 0.5, 0.19, 0.01]
+    repair_works, repair_fails = 0.9, 0.1
+    fixed_costs = [0, 8, 40]
+    costs_when_broken = [10, 5, 0]
+
+    wear = np.arange(S)[:, None]
+    keep = moves(np.minimum(wear + added_wear, S - 1), chances)
+    repair = moves(np.hstack([wear // 2, wear]), [repair_works, repair_fails])
+    replace = moves(np.zeros_like(wear), 1.0)
+    R = -(wear * costs_when_broken / S + fixed_costs)
+    return ByAction(P=[keep, repair, replace], R=R, discount=0.999)

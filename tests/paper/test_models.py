@@ -159,3 +159,10 @@ def test_empty_queues_cost_only_their_servers_speed():
 def test_each_cluster_earns_a_twentieth_more_than_the_last():
     rewards = synthetic.clusters(20_000).R.reshape(20, -1)
     assert rewards.mean(axis=1) == pytest.approx(0.5 + np.arange(20) / 20, abs=0.02)
+
+
+def test_the_secretary_hires_the_best_about_once_in_e_tries():
+    """With no discount to speak of, it passes over the first 1/e of the candidates."""
+    solution = solve(synthetic.secretary(2000)._replace(discount=1 - 1e-7).mdp())
+    assert solution.value[1] == pytest.approx(1 / np.e, abs=1e-3)
+    assert solution.policy[1::2].argmax() == pytest.approx(1000 / np.e, abs=1)

@@ -164,8 +164,9 @@ def bellman_residual(workload, value, temperature):
     q = workload.R + workload.discount * np.column_stack([matrix @ value for matrix in workload.P])
     best = soft_maximum(q, temperature)
     # A terminal state is set to exactly 0, so it lacks the small offset that the others share.
+    # That offset shows in full in the residuals of its neighbours, and only by 1 - γ elsewhere.
     beside_terminal = sum(matrix @ (value == 0) for matrix in workload.P) > 0
-    return np.abs(best - value)[~beside_terminal].max()
+    return (np.abs(best - value) * np.where(beside_terminal, 1 - workload.discount, 1)).max()
 
 
 @pytest.mark.parametrize("temperature", [0, 1e-3, 0.1])
@@ -366,11 +367,7 @@ def test_newtons_step_is_exact_where_iterating_for_it_is_slow(discount):
 
 
 def ring_with_jumps(S, discount):
-    """Move one or two places round a ring, and land on a random state once in 1,000 steps."""
-    rng, here = np.random.default_rng(0), np.arange(S)
-    targets = [np.column_stack([(here + k) % S, rng.integers(S, size=S)]) for k in (1, 2)]
-    R = rng.random((S, 2)) + np.sin(2 * np.pi * here / S)[:, None]
-    return examples.ByAction([examples.moves(to, [0.999, 0.001], S) for to in targets], R, discount)
+    return workloads.ring_with_jumps(S)._replace(discount=discount)
 
 
 @pytest.fixture
