@@ -63,6 +63,16 @@ def test_the_product_grows_with_the_longest_row(form, k):
     assert_covers(first_bound(gsovi.MDP(form(P), v, 0.75), initial_value=v), derived)
 
 
+def test_a_policys_model_adds_the_rounding_of_its_mix():
+    """Each action leads to a +1 and a -1. State 0 mixes two of them, into a row of four."""
+    v = np.resize([1.0, -1.0], 4)
+    P = as_sparse([np.tile(row, (4, 1)) for row in ([0.5, 0.5, 0, 0], [0, 0, 0.5, 0.5])])
+    chain = gsovi.MDP(P, v, 0.75).under([[0.5, 0.5], [1, 0], [1, 0], [1, 0]])
+    product = (sigma(2) + sigma(2) + sigma(4) + U) * 0.75
+    e = sigma(2) - U  # less the rounding of 1 + e
+    assert first_bound(chain, initial_value=v) >= (3 * (product + 3 * U) + e) / (1 - 0.75)
+
+
 def test_rows_that_are_left_unnormalised_add_their_distance_from_1():
     v = np.resize([1.0, -1.0], 64)
     P = np.full((1, 64, 64), 1 / 64)
