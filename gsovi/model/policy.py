@@ -9,13 +9,18 @@ from gsovi.model.checking import sums_to_one
 from gsovi.model.stacking import rounded_zero_of
 from gsovi.model.stored import StoredModel
 
-UNAVAILABLE = "which is unavailable there: its reward in mdp.rewards is -inf"
+UNAVAILABLE = (
+    "which is unavailable there: its reward in mdp.rewards is -inf. (A terminal state, such as a "
+    "hole in FrozenLake, has just one action.)"
+)
 
 
 def read_policy(model: StoredModel, policy: object) -> Array:
     """The probability of each pair, from (S,) actions or an (S, A) table."""
     S = model.n_own_states
     A = model.arrangement.n_actions
+    if np.ma.is_masked(policy):
+        raise ValueError("policy has masked entries: fill them, as with policy.filled(0)")
     given = inputs.real_array(policy, "policy")
     if given.shape == (S, A):
         return _read_probabilities(model, given, rounded_zero_of(policy))
@@ -32,9 +37,8 @@ def _read_actions(model: StoredModel, actions: Array) -> Array:
     """It makes no (S, A) table, which could dwarf a model that was given as pairs."""
     arrangement = model.arrangement
     action_of_pair = arrangement.actions_at(np.arange(model.rewards.size))
-    chosen = action_of_pair.reshape(arrangement.shape) == arrangement.spread(
-        model.with_end(actions)
-    )
+    action_of_state = arrangement.spread(model.with_end(actions))
+    chosen = action_of_pair.reshape(arrangement.shape) == action_of_state
 
     found = arrangement.count(chosen & model.available())
     if not found.all():

@@ -18,6 +18,7 @@ def evaluate(mdp: MDP, policy: object) -> Array:
     require_mdp(mdp)
     solution = solve_quietly(mdp.under(policy), tol=0)
     if Stop(solution.status) is Stop.STALLED:
-        message = f"the error bound stopped improving at {solution.error_bound:.3g}"
+        bound = solution.error_bound
+        message = f"the values may be off by up to {bound:.3g}: that bound has stopped improving"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return solution.value

@@ -197,6 +197,7 @@ def test_the_forms_of_a_policy(mdp, policy):
         ([[1, 0], [1, np.nan], [1, 0]], "is nan at state 1, action 1"),
         (0, r"shape \(S,\) = \(3,\).*\(3, 2\).*got \(\)"),
         ([[1, 1, 1], [0, 0, 0]], r"got \(2, 3\)"),
+        (np.ma.array([0, 1, 0], mask=[0, 1, 0]), "masked entries"),
         (["0", "1", "0"], "real numbers"),
     ],
 )
