@@ -107,6 +107,7 @@ def solve_shifted(M: Matrix, b: Array) -> Array:
 
 
 def is_dear(plan: Plan, M: Matrix) -> bool:
+    """Does this factorisation of M cost more than a long run of products with it?"""
     return plan.cost > KRYLOV_FIRST_ABOVE * product_cost(M)
 
 
@@ -123,9 +124,8 @@ def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
     If the cost is above `cost_limit`, it and the size may be underestimated.
     """
     if isinstance(M, np.ndarray):
-        return Plan(
-            cost=_dense_cost(len(M)), size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M)
-        )
+        cost = _dense_cost(len(M))
+        return Plan(cost=cost, size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M))
     states = np.arange(M.shape[0], dtype=M.indices.dtype)  # which is narrow, to save memory
     rows = np.repeat(states, row_lengths(M))  # of each stored entry
     return _plan_banded(M, rows) or _plan_sparse(M, rows, cost_limit)
