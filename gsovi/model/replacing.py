@@ -24,6 +24,5 @@ def with_rewards(model: StoredModel, rewards: object) -> StoredModel:
             "To change which actions are available, build a new MDP"
         )
     for_pairs = model.arrangement.from_table(model.with_end(new))
-    return replace(
-        model, rewards=np.where(model.available(), for_pairs, -np.inf), reward_error=None
-    )
+    own_copy = np.where(model.available(), for_pairs, -np.inf)  # an episode's end has gaps too
+    return replace(model, rewards=own_copy, reward_error=None)
