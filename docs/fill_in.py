@@ -339,6 +339,21 @@ def summary() -> str:
 
 
 @block
+def more_steps() -> str:
+    runs = read("benchmark").set_index(["workload", "entrant"])
+    sentences = []
+    for name in ("secretary", "machine-replacement"):
+        ours = runs.loc[name, "gsovi"]
+        theirs = runs.loc[name, "QuantEcon PI"]
+        sentences.append(
+            f"- On {name}, policy iteration takes {theirs.iterations:.0f} steps and "
+            f"{MS_PER_SECOND * theirs.total:.1f} ms. We take {ours.iterations:.0f} steps and "
+            f"{MS_PER_SECOND * ours.total:.1f} ms."
+        )
+    return "\n".join(sentences)
+
+
+@block
 def creeping() -> str:
     runs = read("benchmark").query("entrant in ['gsovi', 'QuantEcon PI', 'QuantEcon MPI']")
     runs = runs[runs.workload.map(GROUP_OF) == "creeping"]
