@@ -100,8 +100,11 @@ def distance(x: Array, y: Array) -> float:
 
     An entry that is -inf in both belongs to an unavailable action, and does not count.
     """
-    counts = ~(np.isneginf(x) & np.isneginf(y))
-    return float(np.abs(np.where(counts, x, 0) - np.where(counts, y, 0)).max())
+    if np.count_nonzero(x == -np.inf):  # a quick look first, since timed loops call this
+        unavailable = np.isneginf(x) & np.isneginf(y)
+        x = np.where(unavailable, 0, x)
+        y = np.where(unavailable, 0, y)
+    return float(np.abs(x - y).max())
 
 
 def residual(mdp: gsovi.MDP, q: Array, w: float, N: float) -> float:
