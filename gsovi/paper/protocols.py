@@ -29,7 +29,7 @@ from gsovi.arguments import read_table
 from gsovi.model.arrays import Array
 from gsovi.newton import Jacobian
 from gsovi.operators import smoothed_q_bellman
-from gsovi.paper.random_mdps import Problem, random_problem
+from gsovi.paper.random_mdps import ALGORITHMS, Problem, random_problem
 
 CONVERGED = 1e-6  # a run counts as converged once its residual is this small
 AT_REST = 1e-14  # an update that moves each Q-value by less than this share of it is rounding alone
@@ -176,8 +176,13 @@ class Trial:
         return _value_after_sweeps(self.mdp, self.sweeps).copy()
 
     def start(self, algorithm: str) -> Array:
-        """The algorithm's Q₀. A shared start is the one drawn for value iteration."""
-        return self.draws["vi" if self.protocol.shared_start else algorithm]
+        """The algorithm's Q₀. If that is shared, or none was drawn, it is value iteration's."""
+        has_its_own = algorithm in self.draws and not self.protocol.shared_start
+        return self.draws[algorithm if has_its_own else "vi"]
+
+    def updates(self, iterations: int) -> int:
+        """How many updates a table's "n iterations" stands for."""
+        return iterations - 1 if self.protocol.skips_last_update else iterations
 
     def relaxation(self, w: float | str) -> float:
         """The number that a parameter `w` stands for: the text "w*" means this MDP's own w*."""
@@ -200,8 +205,14 @@ class Trial:
     ) -> dict[str, str | float]:
         """Run one algorithm, and return a row of results. Its error is NaN if w exceeds w*.
 
-        `setting` only labels the row, as in "N=20".
+        `setting` only labels the row, as in "N=20". An `algorithm` that is not one of the paper's
+        is a label too, for Newton's method with the given N and w.
         """
+        if algorithm not in ALGORITHMS and not math.isfinite(N):
+            raise ValueError(
+                f'there is no algorithm {algorithm!r}: the names are "vi", "sovi" and "gsovi". '
+                "Any other is a label for Newton's method, and needs a finite N"
+            )
         if not self.allows(w):
             return self.describe(setting, algorithm, None, N, w)
         q0 = self.start(algorithm)
@@ -211,8 +222,8 @@ class Trial:
             iterates = gsovi.value_iteration(self.mdp, q0)
         else:
             iterates = gsovi.second_order_value_iteration(self.mdp, q0, N, w, jacobian)
-        updates = iterations - 1 if self.protocol.skips_last_update else iterations
-        return self.describe(setting, algorithm, outcome(updates, iterates), N, w)
+        q = outcome(self.updates(iterations), iterates)
+        return self.describe(setting, algorithm, q, N, w)
 
     def describe(
         self, setting: str, algorithm: str, q: Array | None, N: float, w: float | str

@@ -209,6 +209,26 @@ class TestReference:
         assert corrected.run("all", "vi", 60)["error"] < 1e-12
 
 
+@pytest.mark.parametrize("protocol", [PUBLISHED, CORRECTED], ids=lambda protocol: protocol.name)
+class TestAnUnknownAlgorithm:
+    @pytest.mark.parametrize("given", [{}, {"N": np.inf}, {"w": 1.01}, {"w": 99}])
+    def test_it_is_refused_without_a_finite_N(self, protocol, given):
+        trial = Trial(0, random_problem(0, 4, 2, 0.5, 0), protocol, 50)
+        with pytest.raises(ValueError, match="no algorithm 'VI'.*needs a finite N"):
+            trial.run("all", "VI", 5, **given)
+
+    def test_with_one_it_labels_newtons_method_from_value_iterations_start(self, protocol):
+        trial = Trial(0, random_problem(0, 4, 2, 0.5, 0), protocol, 50)
+        row = trial.run("all", "mine", 2, N=3)
+        iterates = gsovi.second_order_value_iteration(trial.mdp, trial.draws["vi"], 3)
+        q = after(1 if protocol is PUBLISHED else 2, iterates)
+        assert (row["algorithm"], row["error"]) == ("mine", pytest.approx(trial.error(q)))
+
+    def test_a_known_one_needs_none(self, protocol):
+        trial = Trial(0, random_problem(0, 4, 2, 0.5, 0), protocol, 50)
+        assert trial.run("all", "sovi", 9)["error"] < 1e-12  # this is policy iteration
+
+
 class TestPolicyLoss:
     """Each of two states stays where it is. The first has two actions, worth 2 and 6."""
 
