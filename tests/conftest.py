@@ -9,6 +9,7 @@ from helpers import ROOT
 from hypothesis import settings
 
 from gsovi.cli import main
+from gsovi.paper import prose
 from gsovi.paper.output import Output
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -22,6 +23,14 @@ LONGEST_BUILD = 600  # seconds that a worker waits for another's build of the bo
 def no_figures(monkeypatch):
     """A notebook that runs in this process neither draws nor stores its figures."""
     monkeypatch.setattr(Output, "figure", lambda *_, **__: None)
+
+
+@pytest.fixture
+def said(monkeypatch):
+    """The texts that a notebook would show."""
+    texts = []
+    monkeypatch.setattr(prose, "display", lambda shown, **_: texts.append(shown["text/plain"]))
+    return texts
 
 
 @pytest.fixture

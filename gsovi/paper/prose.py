@@ -7,6 +7,8 @@ import pandas as pd
 from IPython.display import display
 
 MOST = 0.7  # where something holds on more than this share of the models, we name the exceptions
+# What Markdown would act on. An underscore within a word is safe, and so is a lone &.
+MARKUP = re.compile(r"[\\`*$~\[\]]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)")
 
 
 def say(text: str, metadata: dict[str, str] | None = None) -> None:
@@ -17,6 +19,12 @@ def say(text: str, metadata: dict[str, str] | None = None) -> None:
 def keep_stars(text: str) -> str:
     """The star of w* or V* is not emphasis."""
     return re.sub(r"\b([wVQ])\*(?!\*)", r"\1\\*", text)
+
+
+def verbatim(text: str) -> str:
+    """Markdown that shows a user's text as it is, on one line."""
+    one_line = " ".join(text.split())
+    return MARKUP.sub(r"\\\g<0>", one_line).replace("<", "&lt;")
 
 
 def show(table: pd.DataFrame, caption: str = "", digits: str = ".4f") -> None:

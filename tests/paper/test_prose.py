@@ -8,14 +8,6 @@ import pytest
 from gsovi.paper import prose, tables
 
 
-@pytest.fixture
-def said(monkeypatch):
-    """The texts that a notebook would show."""
-    texts = []
-    monkeypatch.setattr(prose, "display", lambda shown, **_: texts.append(shown["text/plain"]))
-    return texts
-
-
 @pytest.mark.parametrize(
     ("holds", "text"),
     [
