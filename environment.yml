@@ -6,7 +6,7 @@ dependencies:
   - python=3.11  # Binder reads only this form
   - ipykernel>=6.29
   - ipython>=8.24
-  - jinja2>=3.1
+  - jinja2>=3.1.6
   - jupyter_client>=8.6
   - jupyterlab>=4.2
   - matplotlib>=3.9
