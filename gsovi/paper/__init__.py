@@ -12,9 +12,15 @@ What there is
     baselines.py    the evaluation of a policy, for the baselines that our extensions race
     parameters/     each parameter's rule, and how a notebook reads it
 
+A user's own method and model
+    harness.py      running it under guard
+    experiment.py   running it beside the paper's three; comparison.py makes the tables of that
+    named_models.py one fixed model, by its name or from a file
+
 Showing results
     tables.py       the error tables, beside the paper's
     prose.py        generated sentences and tables
+    latex.py        a table for a manuscript
     plots.py        the look of every figure; diagrams.py draws an MDP
 
 Storing them

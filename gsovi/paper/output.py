@@ -45,6 +45,10 @@ class Output:
         """Write <name>.csv among the MDPs, which are an experiment's input and not its results."""
         write_files(self.folder, {f"{MDPS}/{name}.csv": _as_csv(table)})
 
+    def latex(self, text: str, part: str) -> None:
+        """Write a table for a manuscript, beside the figures."""
+        write_files(self.folder, {f"figures/{self.name}_{part}.tex": text.encode()})
+
     def figure(self, figure: Figure, part: str = "", alt: str = "", caption: str = "") -> None:
         """Write a figure as PDF and PNG, and show it.
 

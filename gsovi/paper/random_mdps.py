@@ -21,11 +21,16 @@ def random_problem(k: int, n_states: int, n_actions: int, discount: float, low: 
     """MDP number k, from 0, with starting Q-values drawn from the integers low, …, low + 9."""
     stream = stream_of(k)
     P, R = draw_arrays(stream, n_states, n_actions)
+    return with_starts(MDP(P, R, discount, layout="ass"), stream, low)
+
+
+def with_starts(mdp: MDP, stream: np.random.RandomState, low: int) -> Problem:
+    """Any MDP, with the starting Q-values that come next in the stream."""
     draws = {}
     for algorithm in ALGORITHMS:
-        by_action = stream.randint(low, low + START_RANGE, (n_actions, n_states))
+        by_action = stream.randint(low, low + START_RANGE, (mdp.n_actions, mdp.n_states))
         draws[algorithm] = by_action.T.astype(float)
-    return Problem(mdp=MDP(P, R, discount, layout="ass"), draws=draws)
+    return Problem(mdp=mdp, draws=draws)
 
 
 def stream_of(k: int) -> np.random.RandomState:
