@@ -237,6 +237,7 @@ RECORDS = [
     Record(name="audit_seeds", seconds=25),
     Record(name="extensions", seconds=23),
     Record(name="tutorial", extra="gymnasium"),
+    Record(name="follow_up", seconds=20),
     Record(name="compare", seconds=15),
     Record(name="benchmark", extra="benchmark", alone=True),
 ]
