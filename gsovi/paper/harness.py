@@ -26,6 +26,9 @@ Method = Callable[..., Iterable[ArrayLike]]
 STOPPED = "stopped early"
 OUT_OF_TIME = "out of time"
 NOT_FINITE = "gave NaN or infinity"
+# The remarks.
+CHANGES_ARGUMENTS = "changes its arguments, of which it has its own copies"
+OTHER_START = "does not give Q₀ first, so it may be ahead of the others"
 
 # A short run is easily disturbed, so one that is timed is repeated.
 MOST_REPEATS = 5
@@ -70,14 +73,15 @@ class Run:
         iterates = _once_asked(self.method, own_mdp, own_q0)
         stop = time.perf_counter() + self.time_limit
         seconds = 0.0
-        remark = ""
+        remarks = set()
         for updates in count():
             q, took, fault = self._advance(iterates, stop)
             seconds += took
             if (own_q0 != self.q0).any() or (own_mdp.rewards != self.mdp.rewards).any():
-                remark = "changes its arguments, of which it has its own copies"
-            elif updates == 0 and q is not None and not self._is_the_start(q):
-                remark = "does not give Q₀ first, so it may be ahead of the others"
+                remarks.add(CHANGES_ARGUMENTS)
+            if updates == 0 and q is not None and not self._is_the_start(q):
+                remarks.add(OTHER_START)
+            remark = "; ".join(sorted(remarks))
             step = Step(updates=updates, seconds=seconds, q=q, fault=fault, remark=remark)
             if fault:
                 break

@@ -64,6 +64,12 @@ def test_one_that_stops_early_or_cannot_be_called():
     assert Run(lambda mdp: [], MDP, Q0, 9).after(0).fault.startswith("failed: TypeError")
 
 
+def test_a_fault_in_the_rehearsal_for_a_race_counts():
+    calls = count()
+    run = Run(lambda mdp, q: counting(mdp, q / next(calls)), MDP, Q0 + 1, 9)
+    assert run.within(1e-4).fault == NOT_FINITE
+
+
 def test_it_may_rule_out_an_action():
     assert Run(breaking(lambda q: [q + [-np.inf, 0]]), MDP, Q0, 9).after(5).fault == ""
 
@@ -112,6 +118,8 @@ def test_changed_arguments_are_remarked_on_and_harm_nobody(method):
 
 def test_a_head_start_is_remarked_on():
     assert "Q₀" in Run(lambda mdp, q: counting(mdp, q + 1), MDP, Q0, 9).after(5).remark
+    in_place_and_ahead = Run(lambda mdp, q: islice(in_place(mdp, q), 1, None), MDP, Q0, 9)
+    assert all(words in in_place_and_ahead.after(5).remark for words in ("Q₀", "its arguments"))
     single = Run(lambda mdp, q: counting(mdp, q.astype("float32")), MDP, Q0 + 0.1, 9)
     assert single.after(5).remark == ""
 
