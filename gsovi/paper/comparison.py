@@ -8,6 +8,7 @@ from scipy import stats
 
 from gsovi.paper import latex
 from gsovi.paper.files import FAR_REFERENCE, as_plain_text
+from gsovi.paper.harness import STOPPED
 from gsovi.paper.prose import say, show, verbatim
 from gsovi.paper.published import in_words, labels_of
 from gsovi.paper.tables import TIE, describe_reference, markdown_labels
@@ -60,18 +61,21 @@ def as_latex(runs: pd.DataFrame, digits: int) -> str:
 
 def show_errors(runs: pd.DataFrame, title: str, digits: int) -> None:
     """The same on the page, and below it the differences from G-SOVI."""
+    labels = markdown_labels(runs.algorithm)
     cells, is_best = _cells(runs, digits)
-    _show(cells.mask(is_best, "**" + cells + "**"), f"{title}: the error, as mean ± deviation")
+    marked = cells.mask(is_best, "**" + cells + "**")
+    show(marked.rename(columns=labels), f"{title}: the error, as mean ± deviation")
 
     found = differences(runs)
     texts = map(_interval_as_text, found.difference, found.lower, found.upper)
     caption = f"The mean error minus G-SOVI's, with its paired {CONFIDENCE:.0%} interval"
-    _show(_layout(found, texts), caption)
+    show(_layout(found, texts).rename(columns=labels), caption)
 
 
 def show_updates(runs: pd.DataFrame) -> None:
     found = entries(runs)
-    _show(_layout(found, found.updates), "The mean number of updates that were finished in time")
+    updates = _layout(found, found.updates).rename(columns=markdown_labels(runs.algorithm))
+    show(updates, "The mean number of updates that were finished in time", ".1f")
 
 
 def say_caveats(runs: pd.DataFrame) -> None:
@@ -80,24 +84,26 @@ def say_caveats(runs: pd.DataFrame) -> None:
     lines = []
     for name, faulty in runs[runs.fault != ""].groupby("algorithm", sort=False):
         first = faulty.iloc[0]
+        advice = " If it has converged, let it repeat its answer." if first.fault == STOPPED else ""
         lines.append(
             f"**Left empty: {labels[name]}**, where a run had a fault. The first was on MDP "
-            f"{first.mdp}, at update {first.updates}: {verbatim(first.fault)}."
+            f"{first.mdp}, at update {first.updates}: {verbatim(first.fault)}.{advice}"
         )
     for name, remark in runs[["algorithm", "remark"]].drop_duplicates().to_numpy():
         if remark:
             lines.append(f"**Note that {labels[name]}** {remark}.")
     if (runs.w_star == 1).any():
         which = "every MDP" if (runs.w_star == 1).all() else "some of the MDPs"
-        lines.append(f"On {which} w* is 1, and there G-SOVI is SOVI.")
+        lines.append(f"On {which} w* is 1, where G-SOVI differs from SOVI at most in its start.")
     how_far = ""
     if runs.reference_gap.any():
         smallest = entries(runs)["mean"].min()
         about_reference, how_far = describe_reference(runs.reference_gap.max(), smallest)
         lines.append(about_reference)
     text = "\n".join(f"- {line}" for line in lines if line)
+    for_a_sweep = {FAR_REFERENCE: f"in {runs.experiment.iloc[0]}, {how_far}"} if how_far else None
     if text:
-        say(text, {FAR_REFERENCE: how_far} if how_far else None)
+        say(text, for_a_sweep)
 
 
 def _cells(runs: pd.DataFrame, digits: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -135,7 +141,3 @@ def _layout(found: pd.DataFrame, cells: Iterable[object]) -> pd.DataFrame:
     with_cells = found.assign(cell=list(cells))
     table = with_cells.pivot(index="setting", columns="algorithm", values="cell")
     return table.loc[found.setting.unique(), found.algorithm.unique()].rename(index=in_words)
-
-
-def _show(table: pd.DataFrame, caption: str) -> None:
-    show(table.rename(columns=markdown_labels(table.columns)), caption, ".1f")

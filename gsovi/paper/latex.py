@@ -14,6 +14,11 @@ GREEK = (
 )
 SYMBOLS = {
     **{letter: rf"$\{name}$" for letter, name in map(str.split, GREEK.split(","))},
+    **{raised: f"$^{digit}$" for digit, raised in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    **{lowered: f"$_{digit}$" for digit, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    "⁻": "$^-$",
+    "∇": r"$\nabla$",
+    "≈": r"$\approx$",
     "±": r"$\pm$",
     "∞": r"$\infty$",
     "≤": r"$\le$",

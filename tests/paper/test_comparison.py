@@ -120,6 +120,13 @@ class TestTheStatistics:
         assert said[-1].endswith(text)
 
 
+def test_the_page_has_the_best_in_bold_and_one_label_for_each_method(said):
+    comparison.show_errors(runs_of({"gsovi": [1, 3], "G-SOVI": [1, 1]}), "Table I", digits=2)
+    errors, differences = said
+    assert errors.endswith("| N = 20 | 2.00 ± 1.00 | **1.00 ± 0.00** |")
+    assert "| G-SOVI | G-SOVI (own) |" in errors and "| setting | G-SOVI (own) |" in differences
+
+
 class TestTheCaveats:
     def test_there_are_none_if_all_is_well(self, said):
         comparison.say_caveats(runs_of({"gsovi": [1, 2]}))
@@ -131,6 +138,10 @@ class TestTheCaveats:
         fault, remark, no_room = said[0].splitlines()
         assert r"\*mine" in fault and fault.endswith(r"MDP 1, at update 5: x\_.")
         assert r"\*mine** peeks" in remark and "some of the MDPs w* is 1" in no_room
+
+    def test_no_room_to_relax(self, said):
+        comparison.say_caveats(runs_of({"gsovi": [1, 2]}, w_star=1.0))
+        assert "On every MDP w* is 1" in said[0]
 
     def test_a_far_reference(self, said):
         comparison.say_caveats(runs_of({"gsovi": [1, 3]}, reference_gap=[0.1, 0.5]))
@@ -198,7 +209,7 @@ def test_no_name_is_a_formula_in_a_spreadsheet():
 
 @pytest.mark.parametrize("names", [["vi", "mine"], ["vi", "sovi", "gsovi", *AWKWARD, "long " * 12]])
 def test_a_figure_fits_a_column_and_needs_no_colour(names):
-    rows = [(name, n, 1.0) for name in names for n in range(51)]
+    rows = [(name, n, 1.0) for name in names for n in range(51)] + [("failed", 0, math.nan)]
     figure, ax = plots.for_print(
         pd.DataFrame(rows, columns=["algorithm", "n", "error"]), "n", "error"
     )
