@@ -13,7 +13,7 @@ What there is
     parameters/     each parameter's rule, and how a notebook reads it
 
 A user's own method and model
-    harness.py      running it under guard
+    guard.py        running it under guard
     experiment.py   running it beside the paper's three; comparison.py makes the tables of that
     named_models.py one fixed model, by its name or from a file
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from gsovi.paper import latex
 from gsovi.paper.files import FAR_REFERENCE, as_plain_text
-from gsovi.paper.harness import STOPPED
+from gsovi.paper.guard import STOPPED
 from gsovi.paper.prose import say, show, verbatim
 from gsovi.paper.published import in_words, labels_of
 from gsovi.paper.tables import TIE, describe_reference, markdown_labels

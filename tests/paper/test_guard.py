@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import gsovi
-from gsovi.paper import harness
-from gsovi.paper.harness import NOT_FINITE, OUT_OF_TIME, STOPPED, Run
+from gsovi.paper import guard
+from gsovi.paper.guard import NOT_FINITE, OUT_OF_TIME, STOPPED, Run
 
 MDP = gsovi.MDP([np.eye(3)] * 2, [[1, 3], [-np.inf, 0], [2, 2]], 0.5)
 Q0 = np.zeros((3, 2))
@@ -144,7 +144,7 @@ class TestTheClock:
 
     @pytest.fixture(autouse=True)
     def every_repeat(self, monkeypatch):
-        monkeypatch.setattr(harness, "TIME_FOR_REPEATS", 99)
+        monkeypatch.setattr(guard, "TIME_FOR_REPEATS", 99)
 
     def test_setting_up_counts(self):
         assert [step.seconds for step in islice(self.run(5, 2), 3)] == [5, 7, 9]
@@ -153,7 +153,7 @@ class TestTheClock:
         assert self.run(5, 9, 2, 3).fastest(2).tolist() == [5, 7, 9]
 
     def test_a_long_run_is_not_repeated(self, monkeypatch):
-        monkeypatch.setattr(harness, "TIME_FOR_REPEATS", 0)
+        monkeypatch.setattr(guard, "TIME_FOR_REPEATS", 0)
         assert self.run(5, 9, 2).fastest(1).tolist() == [5, 14]
 
     @pytest.mark.parametrize(("seconds", "updates"), [(7, 1), (10, 2), (11, 3)])
@@ -166,6 +166,6 @@ class TestTheClock:
         assert (step.updates, step.q[0, 0]) == (0, 0)
 
     def test_one_that_takes_no_time_is_stopped(self, monkeypatch):
-        monkeypatch.setattr(harness, "MOST_UPDATES", 20)
+        monkeypatch.setattr(guard, "MOST_UPDATES", 20)
         step = self.run(0, 0).within(1)
         assert step.updates == 20 and "stopped at 20 updates" in step.remark
