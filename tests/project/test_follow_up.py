@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from helpers import ROOT, random_arrays, run_all, run_gsovi, shown, stored
 from own import Project
 
-from gsovi.paper import published
+from gsovi.paper import experiment, published
 from gsovi.paper.protocols import CORRECTED, Trial
 from gsovi.paper.random_mdps import random_problem
 
@@ -67,10 +68,10 @@ def table(folder, suffix="", index=ENTRY):
 def test_the_published_protocol_gives_the_papers_digits(tmp_path, no_figures):
     run_all(copy_with(methods="METHODS = {}"), {}, protocol="published", output_dir=tmp_path)
     results = table(tmp_path)
-    for experiment, item in [("table1", "table1_smoothing"), ("table3", "table3_problem_size")]:
+    for name, item in [("table1", "table1_smoothing"), ("table3", "table3_problem_size")]:
         for row in published.published_rows(item):
             setting = slice(None) if row["setting"] == "all" else [row["setting"]]
-            entries = results.loc[(experiment, setting, row["algorithm"]), ["mean", "std"]]
+            entries = results.loc[(name, setting, row["algorithm"]), ["mean", "std"]]
             assert all(published.entry_agrees(row, *entry) for entry in entries.to_numpy()), row
     assert results.groupby("experiment").size().tolist() == [12, 12, 9]
 
@@ -91,6 +92,25 @@ def test_the_readmes_example(tmp_path, no_figures):
     (cell,) = re.findall(r"```python\n([^`]*METHODS[^`]*)```", readme)
     run_all(copy_with(methods=cell), {}, n_mdps=1, output_dir=tmp_path)
     assert table(tmp_path)["mean"]["table1", "N=35", "mine"] < 1e-12
+
+
+def test_each_method_races_for_the_time_of_the_tables_sweeps(tmp_path, no_figures, monkeypatch):
+    """On this clock a sweep takes one second, and a Newton step twenty."""
+    clock = SimpleNamespace(seconds=0)
+
+    def taking(seconds, update):
+        def timed(*arguments):
+            clock.seconds += seconds
+            return update(*arguments)
+
+        return timed
+
+    monkeypatch.setattr(experiment, "time", SimpleNamespace(perf_counter=lambda: clock.seconds))
+    monkeypatch.setattr(experiment, "q_bellman", taking(1, experiment.q_bellman))
+    monkeypatch.setattr(experiment, "reduced_step", taking(20, experiment.reduced_step))
+    run_all(copy_with(methods="METHODS = {}"), {}, n_mdps=1, output_dir=tmp_path)
+    updates = table(tmp_path).updates["table5"].unstack()
+    assert updates[PAPERS].to_numpy().tolist() == [[50, 2, 2], [100, 5, 5], [200, 10, 10]]
 
 
 def test_unruly_methods_are_named_and_leave_the_others_alone(tmp_path, said):
@@ -179,9 +199,3 @@ class TestTheWaysToRunIt:
         assert project.grid("grid: {n_mdps: [own, 3]}").axes == {"n_mdps": ["own", 3]}
         project.sweep("parameters: {n_mdps: 1}")
         assert {row["algorithm"] for row in project.rows()} == {*PAPERS, "G-SOVI"}
-
-
-@pytest.mark.committed
-def test_the_stored_race_gave_value_iteration_about_the_tables_sweeps():
-    updates = table(ROOT).updates["table5"].xs("vi", level="algorithm")
-    assert updates.tolist() == pytest.approx([50, 100, 200], rel=0.3)
