@@ -12,7 +12,7 @@ from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.batch.grid import read_grid
 from gsovi.batch.reproduce import plan
 from gsovi.paper.files import InputError
-from gsovi.paper.parameters import chosen_models, settings_of
+from gsovi.paper.parameters import chosen_models, read_parameters, settings_of
 from gsovi.paper.parameters.rules import COUNT, OWN, Rule
 from gsovi.paper.parameters.sizes import require_room
 
@@ -146,6 +146,11 @@ def test_one_notebook_can_take_a_word_that_the_others_refuse(answers, monkeypatc
     monkeypatch.setattr(catalog, "CATALOG", [catalog.Notebook(n.name) for n in CATALOG])
     assert answers("audit_seeds", "n_mdps", "own") == {"'own'"}
     assert answers("table1", "n_mdps", "own") == {f"n_mdps must be {COUNT.expected}, got 'own'"}
+
+
+def test_it_takes_that_word_in_a_kernel_that_keeps_no_history_as_under_nbval():
+    namespace = {"In": [""], "n_mdps": "own", "output_dir": "x"}
+    assert read_parameters(namespace, rules_of="follow_up").n_mdps == "own"
 
 
 class TestAUsersNotebook:
