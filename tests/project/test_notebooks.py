@@ -1,7 +1,6 @@
 """The real notebooks. nbval checks their stored outputs; these check their files and parameters."""
 
 import dis
-import functools
 import json
 import os
 import re
@@ -194,7 +193,7 @@ def test_compare_repeats_a_short_run_and_keeps_the_fastest(tmp_path, no_figures)
     kernel = run_all(stored("compare"), {}, models="forest", output_dir=tmp_path)
     mdp = kernel["MODELS"]["forest"]
     ticks = []
-    kernel["Run"] = functools.partial(kernel["Run"], clock=lambda: sum(ticks))
+    kernel["CLOCK"] = lambda: sum(ticks)
 
     def disturbed_at_first(mdp, q0):
         ticks.append(0.002 if ticks else 0.023)
