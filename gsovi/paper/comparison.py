@@ -11,7 +11,7 @@ from gsovi.paper.files import FAR_REFERENCE, as_plain_text
 from gsovi.paper.guard import STOPPED
 from gsovi.paper.prose import say, show, verbatim
 from gsovi.paper.published import in_words, labels_of
-from gsovi.paper.tables import TIE, describe_reference, markdown_labels
+from gsovi.paper.tables import TIE, across, describe_reference, markdown_labels
 
 ENTRY = ["experiment", "setting", "algorithm"]
 CONFIDENCE = 0.95
@@ -138,6 +138,4 @@ def _interval_as_text(difference: float, lower: float, upper: float) -> str:
 
 def _layout(found: pd.DataFrame, cells: Iterable[object]) -> pd.DataFrame:
     """A cell for each row of `found`, with the settings down and the algorithms across."""
-    with_cells = found.assign(cell=list(cells))
-    table = with_cells.pivot(index="setting", columns="algorithm", values="cell")
-    return table.loc[found.setting.unique(), found.algorithm.unique()].rename(index=in_words)
+    return across(found.assign(cell=list(cells))).rename(index=in_words)
