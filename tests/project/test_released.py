@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import itertools
 import json
 import math
 import pkgutil
@@ -21,6 +22,7 @@ from helpers import (
     unpack_release,
 )
 
+from gsovi.batch.catalog import find_notebook
 from gsovi.cli import main
 
 FIRST, SECOND, THIRD = RELEASES = "a7a0f27", "8a01675", "2f75694"
@@ -111,6 +113,13 @@ class TestPrograms:
         for dotted in used:
             pkgutil.resolve_name(dotted)
         assert parameters_of(notebook).keys() <= parameters_of(stored(name)).keys()
+
+    @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
+    def test_a_start_of_a_name_finds_the_notebook_that_it_found(self, commit, name):
+        others = tuple(set(notebooks_of(commit)) - {name})
+        for start in itertools.accumulate(name):
+            if not any(other.startswith(start) for other in others):
+                assert find_notebook(start).name == name
 
 
 @pytest.mark.slow
