@@ -5,11 +5,10 @@ import io
 import re
 from typing import NamedTuple
 
-from gsovi.paper.files import SEPARATORS, InputError
+from gsovi.paper.files import LONGEST_CELL, SEPARATORS, InputError
 
 Line = list[str]  # its cells
 
-LONGEST_CELL = 2_147_483_647  # the highest limit that `csv` takes on every system
 ANY_NUMBER = r"[+-]?(\d+(\.\d*)?|\.\d+|inf|nan)(e[+-]?\d+)?"
 ONLY_NUMBERS = re.compile(rf"\s*{ANY_NUMBER}([\s,;]+{ANY_NUMBER})*\s*", re.IGNORECASE)
 is_numeric = ONLY_NUMBERS.fullmatch
