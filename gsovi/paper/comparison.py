@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from gsovi.paper import latex
-from gsovi.paper.files import FAR_REFERENCE, as_plain_text
+from gsovi.paper.files import FAR_REFERENCE
 from gsovi.paper.guard import STOPPED
 from gsovi.paper.prose import say, show, verbatim
 from gsovi.paper.published import in_words, labels_of
@@ -46,11 +46,6 @@ def differences(runs: pd.DataFrame) -> pd.DataFrame:
                 interval = test.confidence_interval(CONFIDENCE)
             rows.append((experiment, setting, name, difference, *interval))
     return pd.DataFrame(rows, columns=[*ENTRY, "difference", "lower", "upper"])
-
-
-def for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
-    """`table`, in which no algorithm's name can be run as a formula."""
-    return table.assign(algorithm=table.algorithm.map(as_plain_text))
 
 
 def as_latex(runs: pd.DataFrame, digits: int) -> str:

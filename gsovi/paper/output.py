@@ -1,5 +1,6 @@
 """What a notebook writes to its output folder."""
 
+import csv
 import io
 import json
 import time
@@ -12,7 +13,15 @@ from IPython.display import Image, display
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from gsovi.paper.files import CAPTION, MDPS, PROVENANCE, RESULTS, write_files
+from gsovi.paper.files import (
+    CAPTION,
+    LONGEST_CELL,
+    MDPS,
+    PROVENANCE,
+    RESULTS,
+    as_plain_text,
+    write_files,
+)
 from gsovi.paper.parameters import settings_of
 from gsovi.paper.prose import say
 from gsovi.paper.provenance import describe_run
@@ -65,8 +74,15 @@ class Output:
 
 
 def _as_csv(table: pd.DataFrame) -> bytes:
-    """Each number has the digits that it takes to read it back exactly."""
-    return table.to_csv(index=False, lineterminator="\n").encode()
+    """Each number has the digits that it takes to read it back exactly. No text is a formula."""
+    # The cells are guarded once they are text: `DataFrame.map` would change the numbers' types.
+    written = io.StringIO(table.to_csv(index=False), newline="")
+    csv.field_size_limit(LONGEST_CELL)
+    file = io.StringIO()
+    writer = csv.writer(file, lineterminator="\n")
+    for line in csv.reader(written):
+        writer.writerow(map(as_plain_text, line))
+    return file.getvalue().encode()
 
 
 def _render(figure: Figure, **options: Any) -> bytes:

@@ -202,11 +202,6 @@ class TestLatex:
         assert done.returncode == 0, done.stdout
 
 
-def test_no_name_is_a_formula_in_a_spreadsheet():
-    safe = comparison.for_spreadsheets(runs_of({"=1+1": [1], "mine": [1]}))
-    assert safe.algorithm.tolist() == ["'=1+1", "mine"]
-
-
 @pytest.mark.parametrize("names", [["vi", "mine"], ["vi", "sovi", "gsovi", *AWKWARD, "long " * 12]])
 def test_a_figure_fits_a_column_and_needs_no_colour(names):
     rows = [(name, n, 1.0) for name in names for n in range(51)] + [("failed", 0, math.nan)]

@@ -1,6 +1,7 @@
 """What a notebook stores."""
 
 import json
+import math
 import time
 from types import SimpleNamespace
 
@@ -32,6 +33,32 @@ def test_the_stored_seconds_count_from_the_notebooks_start(tmp_path, monkeypatch
     output.results(pd.DataFrame([1]))
     provenance = json.loads((tmp_path / "data/provenance/mine.json").read_text())
     assert provenance["seconds"] == "2.5"
+
+
+def as_stored(table, folder):
+    Output("mine", SimpleNamespace(output_dir=folder)).results(table, more=table)
+    (text,) = {path.read_text(encoding="utf-8") for path in folder.glob("data/results/*.csv")}
+    return text
+
+
+def test_no_stored_text_is_a_formula_in_a_spreadsheet(tmp_path):
+    table = pd.DataFrame({"@name": ["=1+1", "-a, b", "a=b"], "error": [-1.5, -1e-9, -math.inf]})
+    assert as_stored(table, tmp_path) == "'@name,error\n'=1+1,-1.5\n\"'-a, b\",-1e-09\na=b,-inf\n"
+    assert table["@name"][0] == "=1+1"
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        pd.array([1, None], dtype="Int64"),
+        pd.array([-0.1, None], dtype="float32"),
+        ['a "b",\nγ', "", "x" * 200_000],
+    ],
+    ids=["counts", "single precision", "texts"],
+)
+def test_all_other_cells_are_stored_as_pandas_writes_them(tmp_path, cells):
+    table = pd.DataFrame({"cell": cells})
+    assert as_stored(table, tmp_path) == table.to_csv(index=False, lineterminator="\n")
 
 
 def has_only_truetype(pdf):
