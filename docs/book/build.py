@@ -15,6 +15,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 from sphinx.cmd.build import build_main
 
+from gsovi.paper.folds import HIDING_TAGS, IMPORT, SOLUTION
 from gsovi.paper.notebooks import RECORDS
 from gsovi.review.report import write_report
 from gsovi.review.scorecard import Scorecard
@@ -28,7 +29,6 @@ CAPTIONED_IMAGE = re.compile(
     rf"^!\[(?P<alt>.*)\]\((?P<path>.+)\)\n\n(?P<caption>{re.escape(CAPTION)}.+(\n.+)*)", re.M
 )
 FIGURE = r"```{figure} \g<path>\n:alt: \g<alt>\n\n\g<caption>\n```"
-IMPORT = re.compile(r"(#.*\n|\n)*(import|from) ")  # perhaps after a comment
 
 
 def adapt_page(text: str) -> str:
@@ -42,7 +42,7 @@ def adapt_page(text: str) -> str:
 def adapt_notebook(notebook: NotebookNode, download: str) -> NotebookNode:
     """The notebook with its folds and captions, and under its title a link to `download`."""
     cells = []
-    for is_solution, run in itertools.groupby(notebook.cells, lambda c: "solution" in tags(c)):
+    for is_solution, run in itertools.groupby(notebook.cells, lambda c: SOLUTION in tags(c)):
         adapted = [part for cell in run for part in adapt_cell(cell)]
         if is_solution:  # conf.py moves what lies between these two into the fold
             start = new_markdown_cell("```{dropdown} Solution\n:class-container: solution\n```")
@@ -72,7 +72,7 @@ def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
         fold(cell, "the code that draws this figure")
     elif IMPORT.match(cell.source):
         fold(cell, "the imports and setup")
-    elif {"hide-input", "hide-cell"} & set(tags(cell)):
+    elif HIDING_TAGS & set(tags(cell)):
         fold(cell, "the parameters" if "parameters" in tags(cell) else "the code")
 
     parts = split_at_figures(cell) if has_figure and "hide-cell" not in tags(cell) else [cell]

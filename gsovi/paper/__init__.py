@@ -22,6 +22,7 @@ Showing results
     prose.py        generated sentences and tables
     latex.py        a table for a manuscript
     plots.py        the look of every figure; diagrams.py draws an MDP
+    folds.py        which cells start folded
 
 Storing them
     output.py       what a notebook writes; provenance.py records what made it

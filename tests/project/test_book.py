@@ -173,6 +173,8 @@ def test_a_page_offers_its_notebook_and_folds_what_it_should(book, pages, name):
         assert shown.pre.text.strip() == cell.source.strip()
         assert bool(shown.find_parent("details", class_="hide")) == folded, cell.source
         assert bool(shown.find_parent("details", class_="solution")) == ("solution" in tags)
+        in_jupyterlab = {"source_hidden": True} if folded or "solution" in tags else None
+        assert cell.metadata.get("jupyter") == in_jupyterlab, cell.source
         figures += draws and "hide-cell" not in tags
     in_view = [img for img in page.select("article img") if not img.find_parent(class_="hide")]
     assert len(in_view) == figures
