@@ -23,6 +23,7 @@ Showing results
     latex.py        a table for a manuscript
     plots.py        the look of every figure; diagrams.py draws an MDP
     folds.py        which cells start folded
+    exercises.py    the checks of a student's answers
 
 Storing them
     output.py       what a notebook writes; provenance.py records what made it
