@@ -185,6 +185,8 @@ def test_the_derivation_has_its_solutions_in_folds_and_its_algorithm_in_a_box(bo
     solutions = page.select("details.solution")
     assert solutions and all(fold.summary.text.strip() == "Solution" for fold in solutions)
     assert all(fold.select(".sd-summary-content p") for fold in solutions)
+    assert all(fold.text.count("Solution") == 1 and not fold.details for fold in solutions)
+    assert solutions[0].select("table")
     assert "Algorithm 1" in page.select_one(".algorithm blockquote strong").text
 
 
