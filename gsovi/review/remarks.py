@@ -1,6 +1,6 @@
 """What the results show beside the paper's claims. No remark is counted in the verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from gsovi.review.judging import NOISY
 from gsovi.review.stored import Item, NotStored
 
 SAME_RATIO = 0.25  # two ratios of timings count as equal if they differ by less than this share
+UNJUDGED = f"This comparison was not judged: {NOISY}."
 
 
 class Remark(NamedTuple):
@@ -59,38 +60,43 @@ def race_at_scaled_times(table5: Item) -> list[str]:
         won += newton < vi
         scores.append(f"{newton:.2f} against {vi:.2f}")
     return [
-        "We gave each method the time that value iteration takes on this machine for the table's "
-        "sweeps.",
         "The paper claims that both Newton methods have less error in equal time, and they do in "
-        f"{won} of {len(scores)} rows.",
+        f"{won} of {len(scores)} rows of the race.",
         f"Here is the worse of the two against value iteration, row by row: {'; '.join(scores)}.",
         "(The race counts every update, where the table stops one short.)",
-        "A faster machine fits more sweeps into the paper's own seconds, and value iteration can "
-        "then win.",
+        "Given longer, value iteration can win, since the Newton methods stop at the error that "
+        "their smoothing leaves. On a faster machine, the paper's own seconds can be long enough.",
     ]
 
 
-# By the item that each is about: its heading, and its function.
-REMARKS = {
-    TABLE2: ("Counted in steps", steps_to_converge),
-    TABLE4: ("Compared as ratios", gap_in_time),
-    TABLE5: ("A race at times scaled to this machine", race_at_scaled_times),
+THE_RACE = (
+    "The entries above come from fixed numbers of iterations, so no clock bears on whether they "
+    "agree. Those numbers took equal time on the authors' machine. To see whether that carries "
+    "over, we also ran a race on this one. All three methods start from the same Q-values, and "
+    "each gets the time that value iteration takes here for the row's sweeps."
+)
+
+# By the item that each is about: its heading, what is said whatever the results, and its function.
+REMARKS: dict[str, tuple[str, list[str], Callable[[Item], list[str]]]] = {
+    TABLE2: ("Counted in steps", [], steps_to_converge),
+    TABLE4: ("Compared as ratios", [], gap_in_time),
+    TABLE5: ("A separate race, which changes no verdict", [THE_RACE], race_at_scaled_times),
 }
 
 
 def remarks(items: Mapping[str, Item]) -> dict[str, Remark]:
     """Each remark, by its item. `items` are those that reproduce."""
     made = {}
-    for name, (heading, remark) in REMARKS.items():
+    for name, (heading, opening, remark) in REMARKS.items():
         if name not in items:
             continue
         item = items[name]
         try:
-            sentences = [f"Not judged: {NOISY}."] if item.noisy else remark(item)
+            sentences = [UNJUDGED] if item.noisy else remark(item)
         except NotStored as lack:
             sentences = [
                 f"This folder lacks these results: {lack}.",
                 f"To make them, run {name} again.",
             ]
-        made[name] = Remark(heading=heading, sentences=sentences)
+        made[name] = Remark(heading=heading, sentences=opening + sentences)
     return made

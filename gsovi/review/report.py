@@ -11,13 +11,13 @@ from PIL import Image
 
 from gsovi.paper import published
 from gsovi.paper.files import CAPTION, write_file
+from gsovi.review.judging import NOISY
 from gsovi.review.scorecard import MATRIX_ROW, Scorecard
 
 # What a run records about itself, in the order shown.
 FACTS = ("date", "gsovi", "commit", "Python", "libraries", "BLAS", "machine", "seconds")
 # Some text, and then perhaps a link in Markdown, as sources.csv has them.
 TEXT_AND_LINK = re.compile(r"(.*?)(?:\[([^]]*)\]\((https://[^)]*)\)|$)")
-BY_HAND = ("notebooks/by_hand.html", "notebooks/by_hand.ipynb")  # in the book; in an output folder
 PNG_END = b"IEND\xaeB`\x82"
 
 
@@ -26,17 +26,18 @@ class Picture(NamedTuple):
     caption: str  # empty in a figure from release 1.0 or 1.1
 
 
-def write_report(scorecard: Scorecard, path: Path) -> None:
+def write_report(scorecard: Scorecard, path: Path, in_book: bool = False) -> None:
+    """Only the page `in_book` links to files beside it, since any other may be sent alone."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     folder = scorecard.folder
-    beside_it = [place for place in BY_HAND if (path.parent / place).is_file()]
     page = templates.get_template("report.html.jinja").render(
         card=scorecard,
         picture=lambda name: _picture(folder / f"figures/{name}.png"),
         failed=sorted(file.name for file in folder.glob("notebooks/*.failed.ipynb")),
         made={fact: _titles_by_value(scorecard, fact) for fact in FACTS},
-        by_hand=next(iter(beside_it), ""),
+        in_book=in_book,
+        noisy=NOISY,
         split_at_links=TEXT_AND_LINK.findall,
         published=published,
         matrix_row=MATRIX_ROW,

@@ -16,7 +16,8 @@ from gsovi.paper.published import TITLES, published_rows
 from gsovi.review.claims import CLAIMS
 
 ALL_AGREE = f"{N_ENTRIES} of {N_ENTRIES} error entries agree"
-THEIR_CODE = "https://github.com/raghudiddigi/G-SOVI/blob/"
+THEIR_REPOSITORY = "https://github.com/raghudiddigi/G-SOVI"
+THEIR_CODE = f"{THEIR_REPOSITORY}/blob/"
 N_FIGURES = len(TITLES) + 1  # and that of the two matrices
 
 
@@ -48,24 +49,25 @@ def rows_of(page, title):
 
 def test_it_stands_alone(tmp_path, page):
     shutil.copytree(ROOT / "figures", tmp_path / "figures")
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")  # which would not be sent with it
     found = page()
     assert found.index(ALL_AGREE) < found.index("0.1093 ± 0.0818") < found.index("<img")
     assert re.findall(r'src="(.{14})', found) == ["data:image/png"] * N_FIGURES
     assert str(tmp_path) not in found and "not recorded" not in found
     assert "make reproduce" in section(found, "rerun")
     addresses = re.findall(r'href="([^#].*?)"', found)
-    assert [address for address in addresses if not address.startswith(THEIR_CODE)] == [
+    assert {address for address in addresses if not address.startswith(THEIR_CODE)} == {
         "https://doi.org/10.1109/TAC.2021.3112851",
         "https://arxiv.org/abs/1905.03927",
-    ]
+        THEIR_REPOSITORY,
+    }
+    assert "<code>notebooks/by_hand.ipynb</code>" in found
     assert all(f'id="{name}"' in found for name in re.findall(r'href="#(.*?)"', found))
 
 
-def test_it_links_to_by_hand_where_that_lies_beside_it(tmp_path, page):
-    assert "<code>notebooks/by_hand.ipynb</code>" in page()
-    (tmp_path / "notebooks").mkdir()
-    (tmp_path / "notebooks/by_hand.ipynb").touch()
-    assert '<a href="notebooks/by_hand.ipynb">' in page()
+def test_every_mention_of_the_authors_repository_is_a_link(page):
+    links = page().count(f'<a href="{THEIR_REPOSITORY}">')
+    assert links == words(page()).count("authors' repository") > 0
 
 
 def test_what_rests_on_the_authors_code_links_to_its_lines(page):
@@ -101,6 +103,13 @@ class TestTheAbstract:
         assert re.search(f"16 hold\n +we {caveat}", verify()[1])
         never_run("table2_relaxation")
         assert caveat not in words(page())
+
+    def test_after_a_busy_run_it_names_the_claim_that_was_not_judged(self, alter, page):
+        assert "not judged" not in words(section(page(), "abstract"))
+        alter("table4_step_time_load", "noisy >= 0", "noisy", 1)
+        abstract = words(section(page(), "abstract"))
+        assert "longer than a sweep” was not judged, because its timings were too noisy" in abstract
+        assert abstract.lower().count("judged") == 1 and "ratios" not in abstract
 
     def test_it_does_not_hide_a_disagreement(self, alter, page):
         alter("table2_relaxation_w_star", "mdp >= 0", "w_star", lambda x: x + 7)
@@ -170,6 +179,27 @@ def test_each_claim_stands_once_with_its_place(page):
     text = words(section(page(), "claims"))
     for claim in CLAIMS:
         assert text.count(f"{claim.text}. Section VI, {claim.place}. ") == 1
+
+
+def test_each_claim_links_to_those_of_its_tables_that_are_there(never_run, page):
+    def links():
+        _header, *rows = section(page(), "claims").split("<tr>")[1:]
+        return [tuple(re.findall('href="#(.*?)"', row)) for row in rows]
+
+    assert links() == [claim.needs for claim in CLAIMS]
+    for name, title in TITLES.items():
+        assert f'id="{name}">\n<h3>{title}:' in page()
+    never_run("table1_smoothing")
+    assert {name for row in links() for name in row} == TITLES.keys() - {"table1_smoothing"}
+
+
+@pytest.mark.parametrize("noisy", [0, 1])
+def test_table_5s_race_is_described_apart_from_its_entries(alter, page, noisy):
+    alter("table5_equal_time_load", "noisy >= 0", "noisy", noisy)
+    entries, race, *_ = page().partition('id="table5_equal_time"')[2].split("</section>")
+    assert entries.count(">agrees<") == 9 and "race" not in entries
+    assert "changes no verdict" in race and "gets the time that value iteration takes" in race
+    assert ("not judged" in race, "of 3 rows" in race) == (noisy, not noisy)
 
 
 class TestFigures:

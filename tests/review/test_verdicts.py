@@ -394,7 +394,7 @@ class TestRemarks:
         assert outcome in verify()[1]
         alter(f"{item}_load", "noisy >= 0", "noisy", 1)
         status, text = verify()
-        assert status == 0 and outcome not in text and "Not judged: its timings were" in text
+        assert status == 0 and outcome not in text and "was not judged: its timings were" in text
 
     @pytest.mark.parametrize(("table", "item"), [(STEPS, TABLE2), (SCALED, TABLE5)])
     def test_a_missing_table_names_its_notebook(self, not_written, verify, table, item):
