@@ -163,6 +163,7 @@ def stage(source: Path) -> None:
         (source / path.parent.relative_to(ROOT)).mkdir(exist_ok=True)
         shutil.copy(path, source / path.relative_to(ROOT))
     (source / "index.md").write_text(front_page(), encoding="utf-8")
+    shutil.copy(HERE / "report.md", source)
     (source / "explore.md").write_text(explore_page(), encoding="utf-8")
     for page in source.rglob("*.md"):
         page.write_text(adapt_page(page.read_text(encoding="utf-8")), encoding="utf-8")
@@ -183,7 +184,9 @@ def build(book: Path) -> int:
         options = ["-q", "-W", "--keep-going", "-c", str(HERE), "-d", str(Path(scratch, "cache"))]
         if status := build_main([*options, str(source), str(site)]):
             return status
-        write_report(Scorecard(ROOT), site / "report.html")
+        scorecard = Scorecard(ROOT)
+        write_report(scorecard, site / "report.html", in_book=True)  # over report.md's page
+        write_report(scorecard, site / "gsovi-report.html")  # which that page offers to download
         shutil.copytree(site, book, dirs_exist_ok=True)
     print(f"The book is at {book / 'index.html'}")
     return 0
