@@ -73,7 +73,7 @@ def test_the_checks_know_the_likely_slips(capsys):
     for attempt, reply in {
         "check_exercise_1(1.82, 2.70)": "old w.*\n.*: right",
         "check_exercise_2(132, 68)": ": right\n.*: too low",
-        "check_exercise_3(624, 3)": "for w = 1\n.*: right",
+        "check_exercise_3(624, 3)": "at w = 1.*\n.*: right",
         "check_exercise_4(lambda q, j, w: r + gamma * g(q, N)[j])": ": right\n.*ignores w",
         "check_exercise_4(lambda q, j, w: r + gamma * q.max(axis=1)[j])": "has the max",
         "check_exercise_4(lambda q, j, w: q + w * (target(q, j, 1) - q))": "term in 1 − w",
