@@ -1,5 +1,6 @@
 """Sphinx's settings for the book."""
 
+import html
 from importlib.metadata import version as installed
 
 from docutils import nodes
@@ -27,6 +28,9 @@ html_show_search_summary = False  # a browser will not fetch the excerpts from a
 html_copy_source = False
 
 PUNCTUATION = (".", ",", ":", ";", "?", ")")
+# Of the longest word in each column, with a space on each side. A phone's screen holds no more.
+MOST_LETTERS = 48
+MOST_LETTERS_IN_AN_OUTPUT = 75  # where the type is smaller
 
 
 def fill_solutions(app, doctree):
@@ -50,6 +54,26 @@ def glue_punctuation(app, doctree):
                 siblings[place : place + 2] = [glued, nodes.Text(after[1:])]
 
 
+def is_in_an_output(node):
+    return bool(node.parent) and ("cell_output" in node["classes"] or is_in_an_output(node.parent))
+
+
+def mark_wide_tables(app, doctree, _name):
+    """On a phone, book.css wraps each row of a wide table. So each cell needs its column's name."""
+    for table in doctree.findall(nodes.table):
+        header, *rows = table.findall(nodes.row)
+        columns = (" ".join(cell.astext() for cell in column) for column in zip(header, *rows))
+        letters = sum(max(map(len, column.split()), default=0) + 2 for column in columns)
+        if letters <= (MOST_LETTERS_IN_AN_OUTPUT if is_in_an_output(table) else MOST_LETTERS):
+            continue
+        table["classes"].append("wide")
+        for row in rows:
+            for heading, cell in zip(header, row):
+                label = f'<span data-column="{html.escape(heading.astext())}"></span>'
+                cell.insert(0, nodes.raw("", label, format="html"))
+
+
 def setup(app):
     app.connect("doctree-read", fill_solutions)
     app.connect("doctree-read", glue_punctuation)
+    app.connect("doctree-resolved", mark_wide_tables)  # only then are the outputs there

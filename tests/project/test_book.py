@@ -39,6 +39,21 @@ BAD_FORMULAS = """async () => {
     return [...document.querySelectorAll("article .math")].filter(isBad).map(source);
 }"""
 
+LEGIBLE = 4.5  # the least contrast that WCAG allows for text
+# WCAG's contrast between an element's colour and the nearest background behind it.
+CONTRAST = """(element) => {
+    const linear = (part) => (part <= 0.04045 ? part / 12.92 : ((part + 0.055) / 1.055) ** 2.4);
+    const light = (colour) => {
+        const [red, green, blue] = colour.match(/[\\d.]+/g).map((part) => linear(part / 255));
+        return 0.2126 * red + 0.7152 * green + 0.0722 * blue + 0.05;
+    };
+    let behind = element;
+    while (getComputedStyle(behind).backgroundColor.endsWith(", 0)")) behind = behind.parentElement;
+    const ratio =
+        light(getComputedStyle(element).color) / light(getComputedStyle(behind).backgroundColor);
+    return Math.max(ratio, 1 / ratio);
+}"""
+
 
 @pytest.fixture(scope="module")
 def pages(book):
@@ -200,6 +215,26 @@ def test_a_page_fits_a_phone(book, phone, name):
     for formula in phone.locator("section > div:not(.cell) pre", has_text="≤").all():
         assert formula.evaluate("text => text.scrollWidth <= text.clientWidth")
     assert phone.evaluate("document.documentElement.scrollWidth") <= phone.viewport_size["width"]
+    widths = phone.locator("table").evaluate_all("all => all.map((table) => table.scrollWidth)")
+    assert max(widths, default=0) <= phone.viewport_size["width"]
+
+
+def test_a_wide_table_names_each_cells_column_on_a_phone_alone(book, phone):
+    phone.goto((book / "docs/protocol.html").as_uri())
+    table = phone.locator("table.wide").first
+    header = table.locator("th").all_text_contents()
+    labels = table.locator("tbody tr").last.locator("span[data-column]")
+    shown = "all => all.map((label) => getComputedStyle(label, '::before').content)"
+    assert labels.evaluate_all(shown) == [f'"{name.strip()}"' for name in header]
+    phone.set_viewport_size({"width": 1200, "height": 800})
+    assert set(labels.evaluate_all(shown)) == {"none"} and table.locator("thead").is_visible()
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_the_copy_button_can_be_seen(book, phone, scheme):
+    phone.emulate_media(color_scheme=scheme)
+    phone.goto((book / "notebooks/tutorial.html").as_uri())
+    assert phone.locator("button.copybtn:visible").first.evaluate(CONTRAST) >= LEGIBLE
 
 
 @pytest.mark.parametrize("kind", ["hide", "solution"])
