@@ -23,6 +23,8 @@ from gsovi.review.scorecard import Scorecard
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 SOURCES = ("*.md", "docs/*.md", "data/*.md", "docs/*.png", "figures/*.png")
+# Sphinx lists equal matches by the alphabet. An entry in its index puts a chapter ahead of them.
+SUBJECTS = {"derivation": ["Newton", "softmax"], "tutorial": ["temperature"]}
 
 CAPTION = "**Figure.** "  # how a caption starts, in a page and in a cell's output
 CAPTIONED_IMAGE = re.compile(
@@ -173,6 +175,8 @@ def stage(source: Path) -> None:
     for name in (f"{record.name}.ipynb" for record in RECORDS):
         original = shutil.copy(ROOT / "notebooks" / name, source / "originals")
         notebook = adapt_notebook(nbformat.read(original, 4), download=f"/originals/{name}")
+        for subject in SUBJECTS.get(Path(name).stem, []):
+            notebook.cells.insert(0, new_markdown_cell(f"```{{index}} ! {subject}\n```"))
         nbformat.write(notebook, source / "notebooks" / name)
 
 

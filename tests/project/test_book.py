@@ -256,3 +256,51 @@ def test_code_is_legible_and_can_be_copied(book, phone):
     cell.locator("button.copybtn").tap()
     copied = phone.evaluate("navigator.clipboard.readText()")
     assert copied.splitlines() == code.text_content().splitlines()
+
+
+@pytest.mark.parametrize(
+    ("word", "chapter"),
+    [
+        ("Jacobian", "notebooks/audit_jacobian"),
+        ("temperature", "notebooks/tutorial"),
+        ("seeds", "notebooks/audit_seeds"),
+    ],
+)
+def test_a_search_finds_the_chapter_first_under_a_title_with_that_word(book, phone, word, chapter):
+    phone.goto(f"{(book / 'search.html').as_uri()}?q={word}")
+    first = phone.locator("ul.search li > a").first
+    assert first.get_attribute("href").startswith(chapter) and word in first.inner_text()
+
+
+class TestTheReport:
+    def test_the_sidebar_leads_to_it_and_it_leads_back(self, book, pages):
+        assert pages[book / "index.html"].select(".sidebar-tree a[href='report.html']")
+        back, alone = (link["href"] for link in pages[book / "report.html"].select("nav a"))
+        assert back == "index.html"
+        links = [link["href"] for link in pages[book / alone].select("a")]
+        assert links and all(link.startswith(("#", "https://")) for link in links)
+
+    @pytest.mark.parametrize(("scheme", "is_dark"), [("light", False), ("dark", True)])
+    def test_it_can_be_read_on_a_phone(self, book, phone, scheme, is_dark):
+        phone.emulate_media(color_scheme=scheme)
+        phone.goto((book / "report.html").as_uri())
+        background = phone.evaluate("getComputedStyle(document.body).backgroundColor")
+        assert (background != "rgb(255, 255, 255)") == is_dark
+        texts = phone.locator("p, a, th, td, span, figcaption")
+        assert min(texts.evaluate_all(f"all => all.map({CONTRAST})")) >= LEGIBLE
+        sizes = "all => all.map((text) => parseFloat(getComputedStyle(text).fontSize))"
+        assert min(texts.evaluate_all(sizes)) >= 13
+        heights = "all => all.map((entry) => entry.scrollHeight)"
+        one_line = phone.locator(".entries .seconds").first.bounding_box()["height"]
+        assert max(phone.locator(".entries .ours").evaluate_all(heights)) < one_line
+
+    def test_each_table_with_its_plot_fits_one_printed_page(self, book, phone):
+        a4 = {"width": 688, "height": 1017}  # in pixels, within the margins
+        phone.set_viewport_size(a4)
+        phone.emulate_media(media="print")
+        phone.goto((book / "report.html").as_uri())
+        results = phone.locator("section:has(.entries):has(img)").all()
+        assert len(results) == sum(bool(record.title) for record in RECORDS)
+        for result in results:
+            assert result.evaluate("part => getComputedStyle(part).breakInside") == "avoid"
+            assert a4["height"] / 2 < result.bounding_box()["height"] < a4["height"]

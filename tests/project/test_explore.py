@@ -181,6 +181,16 @@ def test_the_keyboard_and_a_finger_move_each_labelled_slider(page):
     check_against_the_package(page, gamma=0.5, w=0.5, N=0.5)
 
 
+@pytest.mark.parametrize("name", ["gamma", "w"])
+def test_the_focus_shows_and_leaves_the_label_of_w_star_alone(page, name):
+    label = page.locator("#w-star").bounding_box() | {"height": 11}  # its text
+    slider = page.locator(f"#{name}")
+    label_before, slider_before = page.screenshot(clip=label), slider.screenshot()
+    slider.press("Shift")
+    assert slider.screenshot() != slider_before
+    assert page.screenshot(clip=label) == label_before
+
+
 def test_the_mark_of_w_star_divides_the_slider_where_the_guarantee_ends(page):
     slider = page.locator("#w")
     for gamma, below, above in [(0.5, "1.2", "1.3"), (0.9, "1.5", "1.6")]:
