@@ -216,8 +216,6 @@ def compare() -> Numbers:
 def beyond() -> Numbers:
     models = read("extensions")
     outcomes = read("extensions_times").outcome
-    rivers = read("extensions_sizes").query("model == 'river'")
-    longest = rivers.loc[rivers.states.idxmax()]
     on_river = read("extensions_ties").set_index("model")["policy iteration"]
     (sovi,) = read("extensions_sovi").steps
     return {
@@ -230,8 +228,6 @@ def beyond() -> Numbers:
         "plain": on_river["river"],
         "swapped": on_river["river, swapped"],
         "sovi": sovi,
-        "both": longest["both changes"],
-        "sweeps": longest["policy iteration with sweeps"],
     }
 
 
