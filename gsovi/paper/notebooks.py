@@ -224,7 +224,7 @@ RECORDS = [
     ),
     Record(name="by_hand", seconds=8),
     Record(name="protocol", seconds=12),
-    Record(name="derivation", seconds=7),
+    Record(name="derivation", seconds=15),
     Record(
         name=MATRIX_AUDIT,
         tables=(MATRIX,),
