@@ -32,14 +32,16 @@ CAPTIONED_IMAGE = re.compile(
 )
 FIGURE = r"```{figure} \g<path>\n:alt: \g<alt>\n\n\g<caption>\n```"
 
-# JupyterLab shows the first line of a folded cell, and `exercises.reveal` folds an output there.
-SOLUTION_LABEL = "Solution.\n"
-REVEALED = re.compile(r"\A<details><summary>.*?</summary>(?P<findings>.*)</details>\Z", re.S)
+# A solution's text and output have folds of their own, for JupyterLab. The book has one for it all.
+OWN_FOLD = re.compile(
+    r"\A(Solution\.\n)?<details><summary>.*?</summary>(?P<body>.*)</details>\Z", re.S
+)
 
 
 def adapt_page(text: str) -> str:
     """Markdown that reads well on GitHub, as the book needs it."""
     text = CAPTIONED_IMAGE.sub(FIGURE, text)
+    text = OWN_FOLD.sub(r"\g<body>", text)
     text = re.sub(r"\]\((\.\./)?(docs/)?book/explore\.md", "](/explore.md", text)
     # Jupyter keeps the capitals in a heading's anchor, and Sphinx does not.
     return re.sub(r"\.ipynb#[\w-]+", lambda link: link[0].lower(), text)
@@ -68,7 +70,7 @@ def tags(cell: NotebookNode) -> list[str]:
 
 def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
     if cell.cell_type != "code":
-        cell.source = adapt_page(cell.source).removeprefix(SOLUTION_LABEL)
+        cell.source = adapt_page(cell.source)
         if "algorithm" in tags(cell):
             cell.source = f"````{{div}} algorithm\n{cell.source}\n````"
         return [cell]
@@ -85,7 +87,6 @@ def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
     for output in (output for part in parts for output in part.outputs):
         if text := output.get("data", {}).get("text/markdown"):  # keep each number on one line
             text = adapt_page(text).replace(" ± ", " ±&nbsp;")
-            text = REVEALED.sub(r"\g<findings>", text)  # the solution's own fold is enough
             output.data["text/markdown"] = re.sub(r"(?<=\de-)(?=\d)", "&NoBreak;", text)
     return parts
 

@@ -103,8 +103,10 @@ class TestTheLesson:
         }
         for cell in solutions:
             assert cell.metadata.jupyter == {"source_hidden": True}
-            for output in cell.get("outputs", []):
-                assert re.fullmatch("(?s)<details>.*</details>", output.data["text/markdown"])
+            texts = [output.data["text/markdown"] for output in cell.get("outputs", [])]
+            if cell.cell_type == "markdown":  # which JupyterLab opens when it is run
+                texts.append(cell.source.removeprefix("Solution.\n"))
+            assert all(re.fullmatch("(?s)<details>.*</details>", text) for text in texts)
 
     def test_no_code_is_open_before_the_first_picture(self):
         first = next(k for k, cell in enumerate(CELLS) if "output.figure(" in cell.source)
