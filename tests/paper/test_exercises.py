@@ -46,6 +46,7 @@ def squares_in_place(x):
         (lambda x: x * abs(x), "2 of its 3 entries are off, starting at [1]"),
         (lambda x: 1.001 * x * x, "3 of its 3 entries are off, starting at [0]"),
         (lambda x: np.maximum(x * x, 2), "1 of its 3 entries are off, starting at [0]"),
+        (lambda x: [1, 4, np.inf], "it has a nan or an infinity"),
         (lambda x: x @ x, "it should be an array of shape (3,), but has the shape ()"),
     ],
 )
