@@ -76,4 +76,4 @@ def mark_wide_tables(app, doctree, _name):
 def setup(app):
     app.connect("doctree-read", fill_solutions)
     app.connect("doctree-read", glue_punctuation)
-    app.connect("doctree-resolved", mark_wide_tables)  # only then are the outputs there
+    app.connect("doctree-resolved", mark_wide_tables)

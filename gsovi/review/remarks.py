@@ -72,8 +72,8 @@ def race_at_scaled_times(table5: Item) -> list[str]:
 THE_RACE = (
     "The entries above come from fixed numbers of iterations, so no clock bears on whether they "
     "agree. Those numbers took equal time on the authors' machine. To see whether that carries "
-    "over, we also ran a race on this one. All three methods start from the same Q-values, and "
-    "each gets the time that value iteration takes here for the row's sweeps."
+    "over, the notebook also runs a race on this one. All three methods start from the same "
+    "Q-values, and each gets the time that value iteration takes here for the row's sweeps."
 )
 
 # By the item that each is about: its heading, what is said whatever the results, and its function.
