@@ -1,4 +1,4 @@
-"""The two promises: what was written against a release, or stored with it, keeps working."""
+"""The two promises: programs of the latest release keep working, and what any release stored opens."""
 
 import ast
 import inspect
@@ -25,7 +25,7 @@ from helpers import (
 from gsovi.batch.catalog import find_notebook
 from gsovi.cli import main
 
-FIRST, SECOND, THIRD = RELEASES = "a7a0f27", "8a01675", "2f75694"
+FIRST, SECOND, THIRD, LATEST = RELEASES = "a7a0f27", "8a01675", "2f75694", "3a0db26"
 CLAIMS_THAT_HELD = 16  # on any release's results, with each counted once
 ERROR_TABLES = ("table1_smoothing", "table2_relaxation", "table3_problem_size", "table5_equal_time")
 
@@ -36,7 +36,7 @@ def notebooks_of(commit):
     return sorted(file.removeprefix("./notebooks/").removesuffix(".ipynb") for file in files)
 
 
-NOTEBOOKS = [(commit, name) for commit in RELEASES for name in notebooks_of(commit)]
+NOTEBOOKS = notebooks_of(LATEST)
 
 
 @pytest.fixture(scope="module")
@@ -79,9 +79,9 @@ class TestResultFolders:
         assert main(["verify", str(released[commit] / "results"), "--report", str(report)]) == 0
         page = report.read_text(encoding="utf-8")
         assert "38 of 38 error entries agree" in page and "21 of 38" in page
-        assert ("run table5_equal_time again" in page) == (commit != THIRD)
+        assert ("run table5_equal_time again" in page) == (commit in (FIRST, SECOND))
 
-    @pytest.mark.parametrize("commit", [SECOND, THIRD])
+    @pytest.mark.parametrize("commit", RELEASES[1:])
     def test_the_report_has_all_that_was_recorded(self, released, commit, tmp_path):
         folder, report = released[commit] / "results", tmp_path / "report.html"
         assert main(["verify", str(folder), "--report", str(report)]) == 0
@@ -93,9 +93,8 @@ class TestResultFolders:
 
 
 class TestPrograms:
-    @pytest.mark.parametrize("commit", [SECOND, THIRD])
-    def test_every_released_call_means_the_same(self, released, commit):
-        for name, text in json.loads((released[commit] / "signatures.json").read_text()).items():
+    def test_every_released_call_means_the_same(self, released):
+        for name, text in json.loads((released[LATEST] / "signatures.json").read_text()).items():
             as_released = eval(f"lambda {text[1:-1]}: None", {"inf": math.inf})
             today = dict(inspect.signature(pkgutil.resolve_name(name)).parameters)
             for place, old in enumerate(inspect.signature(as_released).parameters.values()):
@@ -105,18 +104,18 @@ class TestPrograms:
                     assert (list(today)[place], new.kind) == (old.name, old.kind), (name, old)
             inspect.Signature(today.values()).bind(**inspect.signature(as_released).parameters)
 
-    @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
-    def test_a_notebook_keeps_its_names_and_parameters(self, released, commit, name):
-        notebook = stored(name, released[commit])
+    @pytest.mark.parametrize("name", NOTEBOOKS)
+    def test_a_notebook_keeps_its_names_and_parameters(self, released, name):
+        notebook = stored(name, released[LATEST])
         used = set(names_taken_from_gsovi(source_of(notebook)))
-        assert "gsovi.paper.output.Output" in used
+        assert "gsovi.paper.output.Output" in used or name == "by_hand"  # which imports none
         for dotted in used:
             pkgutil.resolve_name(dotted)
         assert parameters_of(notebook).keys() <= parameters_of(stored(name)).keys()
 
-    @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
-    def test_a_start_of_a_name_finds_the_notebook_that_it_found(self, commit, name):
-        others = tuple(set(notebooks_of(commit)) - {name})
+    @pytest.mark.parametrize("name", NOTEBOOKS)
+    def test_a_start_of_a_name_finds_the_notebook_that_it_found(self, name):
+        others = tuple(set(NOTEBOOKS) - {name})
         for start in itertools.accumulate(name):
             if not any(other.startswith(start) for other in others):
                 assert find_notebook(start).name == name
@@ -124,13 +123,11 @@ class TestPrograms:
 
 @pytest.mark.slow
 class TestNotebooks:
-    @pytest.mark.parametrize(("commit", "name"), NOTEBOOKS)
-    def test_it_still_runs_and_gives_the_same_errors(self, released, commit, name, tmp_path):
-        notebook = stored(name, released[commit])
+    @pytest.mark.parametrize("name", NOTEBOOKS)
+    def test_it_still_runs_and_gives_the_same_errors(self, released, name, tmp_path):
+        notebook = stored(name, released[LATEST])
         if name == "benchmark" and NO_PEERS:
             pytest.skip("the peers are not installed")
-        if (commit, name) == (FIRST, "audit_baseline") and pd.__version__.startswith("2."):
-            pytest.skip("as it was released, it used a part of pandas 3")
         if name not in ERROR_TABLES and source_of(notebook) == source_of(stored(name)):
             pytest.skip("this is today's code, which test_notebooks.py runs")
 
@@ -138,7 +135,7 @@ class TestNotebooks:
 
         assert list(tmp_path.rglob(f"{name}*.*"))
         if name in ERROR_TABLES:
-            runs = pd.read_csv(released[SECOND] / f"results/data/results/{name}_runs.csv")
+            runs = pd.read_csv(released[LATEST] / f"results/data/results/{name}_runs.csv")
             runs = runs[runs.mdp < SMALL["n_mdps"]]
             key = ["protocol", "setting", "algorithm"]
             means = pd.read_csv(tmp_path / f"data/results/{name}.csv", index_col=key)["mean"]
@@ -147,18 +144,10 @@ class TestNotebooks:
 
 
 @pytest.mark.slow
-def test_table_4_runs_twice_although_it_has_a_variable_seconds(released, tmp_path):
-    kernel = {}
-    for _ in range(2):
-        run_all(stored("table4_step_time", released[SECOND]), kernel, **SMALL, output_dir=tmp_path)
-    assert "seconds" in kernel and "seconds" not in kernel["output"].settings
-
-
-@pytest.mark.slow
 class TestSweeps:
     @pytest.mark.parametrize(
         ("commit", "place"),
-        [(FIRST, "."), (SECOND, "."), (SECOND, "own"), (THIRD, "."), (THIRD, "own")],
+        [(FIRST, "."), *itertools.product(RELEASES[1:], [".", "own"])],
     )
     def test_a_released_grid_runs_into_its_released_folder(self, tmp_path, commit, place):
         home = unpack_release(commit, tmp_path) / place

@@ -191,12 +191,12 @@ class TestTheEndOfAFile:
         path.write_bytes(path.read_bytes()[:-8])
         damage(stem)
 
-    @pytest.mark.parametrize("release", [None, "a7a0f27", "8a01675", "2f75694"])
+    @pytest.mark.parametrize("release", [None, "a7a0f27", "8a01675", "2f75694", "3a0db26"])
     def test_its_last_newline_is_not_needed(self, tmp_path, results, release, capsys):
         folder = unpack_release(release, tmp_path / "old") / "results" if release else tmp_path
         assert main(["verify", str(folder)]) == 0
         before = capsys.readouterr()
-        for path in folder.glob("data/*/*"):
+        for path in folder.glob("data/**/*.*"):
             path.write_bytes(path.read_bytes().rstrip())
         assert main(["verify", str(folder)]) == 0 and capsys.readouterr() == before
 
