@@ -18,7 +18,7 @@ from scipy.linalg import solve_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import lgmres, splu
 
-from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse, max_norm, row_lengths
+from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse, extremes, max_norm, row_lengths
 from gsovi.model.memory import FLOAT_BYTES, fits, require_memory
 
 Order: TypeAlias = Literal["MMD_AT_PLUS_A", "COLAMD"]
@@ -55,6 +55,10 @@ KRYLOV_CYCLES = 30  # of about 30 products each, so that two rounds cost less th
 KRYLOV_TOLERANCES = (1e-10, 1e-6)  # float64 cannot reach their product in a single round
 EXACT_ENOUGH = 1e-14  # a residual this small, relative to x, is what a factor would leave
 
+HARMLESS_SPREAD = 1000  # between the sizes in x; it costs the smallest at most three digits
+OWN_ROUNDING = 1e-12  # a residual this small, relative to the terms of its own row, is left alone
+MOST_CORRECTIONS = 20  # each gains some 15 digits, and no value is beyond 1e290
+
 # The first two mean a singular matrix, as γ is within rounding of 1. SuperLU raises the others if
 # it runs out of memory, or if its 32-bit counts overflow.
 FACTORING_ERRORS = (np.linalg.LinAlgError, RuntimeError, MemoryError, SystemError)
@@ -84,7 +88,29 @@ def try_plan(plan: Plan, b: Array, cost_limit: float) -> tuple[Array | None, flo
 
 
 def solve_shifted(M: Matrix, b: Array) -> Array:
-    """x from (I - M) x = b, to rounding level.
+    """x from (I - M) x = b, with each entry right to its own rounding level.
+
+    A factorisation that exchanges rows spreads the rounding of a huge entry to those that do not
+    depend on it, and so does a Krylov method. Solving again for the residual takes it out.
+    """
+    x = _solve_once(M, b)
+    for _ in range(MOST_CORRECTIONS):
+        sizes = np.abs(x)
+        smallest, largest = extremes(sizes)
+        if not largest > HARMLESS_SPREAD * smallest:  # written so that a NaN ends it too
+            break
+        # Without this floor, an entry that should be 0 would be corrected without end.
+        floor = np.abs(b).min(where=b != 0, initial=largest)
+        residual = b + M @ x - x
+        spoilt = np.abs(residual) > OWN_ROUNDING * (sizes + M @ sizes + floor)
+        if not spoilt.any():
+            break
+        x += _solve_once(M, np.where(spoilt, residual, 0))
+    return x
+
+
+def _solve_once(M: Matrix, b: Array) -> Array:
+    """x, to the rounding level of its largest entry.
 
     Where a sparse factor would *fill in*, or gain many non-zeros, a Krylov method goes first.
     """
