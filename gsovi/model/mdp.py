@@ -20,10 +20,11 @@ from gsovi.model.storing import store
 from gsovi.model.transitions import Unavailable, transition_matrix
 
 AMBIGUOUS = (
-    'P has as many states as actions, and was read as P[action, state, next]. Pass layout="ass" if '
-    'that is right, or layout="sas" for P[state, action, next], as in QuantEcon'
+    "P has as many states as actions, so its shape does not tell the order of its axes. Pass "
+    'layout="ass" for P[action, state, next], or layout="sas" for P[state, action, next], as in '
+    "QuantEcon"
 )
-SAME_FINGERPRINT = 1e-14  # two readings of one model differ by no more than this rounding
+SAME_FINGERPRINT = 1e-14  # two readings of one model differ by no more than this share
 
 
 class MDP:
@@ -36,6 +37,7 @@ class MDP:
             A reward of -inf, or a masked one, marks an action as unavailable in that state.
         discount: γ, in [0, 1).
         layout: "ass" if P is (A, S, S), the default; "sas" for (S, A, S); "ssa" for (S, S, A).
+            It must be given if S = A, and (S, A, S) would be another model.
 
     Raises:
         ValueError: naming the argument, and the state and action at fault. Also if the labels
@@ -58,7 +60,7 @@ class MDP:
             self._build(reading, discount)
             return
 
-        # With S = A, the caller may have meant P[state, action, next], and we say so if it matters.
+        # With S = A, the caller may have meant P[state, action, next], so the two must be one model.
         # That other model is built and dropped first, so that the two are never in memory together.
         if_by_state = _fingerprint_if_by_state(P, R)
         try:
@@ -67,8 +69,8 @@ class MDP:
             raise ValueError(f"{error}. {AMBIGUOUS}") from None
         if if_by_state is None:
             return
-        if not np.allclose(if_by_state, _fingerprint(self), rtol=0, atol=SAME_FINGERPRINT):
-            warnings.warn(AMBIGUOUS, stacklevel=2)
+        if not np.allclose(if_by_state, _fingerprint(self), rtol=SAME_FINGERPRINT, atol=0):
+            raise ValueError(AMBIGUOUS)
 
     def _build(self, reading: Reading, discount: float) -> None:
         """The stages that follow reading, for every form of input: share, check and store."""
@@ -220,12 +222,14 @@ def _could_be_by_state(P: Any, reading: Reading) -> bool:
 
 
 def _fingerprint(mdp: MDP) -> Array:
-    """An (S, A) table that is equal for equal models, and almost surely differs for others."""
-    return mdp.rewards + stored_form(mdp).expect_table(irregular_vector(mdp.n_states))
+    """Two (S, A) tables that are equal for equal models, and almost surely differ for others."""
+    positive = np.exp(irregular_vector(mdp.n_states))  # so that no mean is lost in its rounding
+    means = stored_form(mdp).expect_table(positive)
+    return np.where(mdp.rewards > -np.inf, [mdp.rewards, means], 0)
 
 
 def _fingerprint_if_by_state(P: object, R: object) -> Array | None:
-    """That table for P read as (S, A, S), or None if that is no valid model."""
+    """Those tables for P read as (S, A, S), or None if that is no valid model."""
     other = MDP.__new__(MDP)
     try:
         other._build(read_arrays(P, R, "sas"), discount=0)

@@ -124,14 +124,14 @@ class Tensor:
 
 
 @pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, Tensor, sparse.coo_array])
-def test_a_forgotten_layout_is_pointed_out(form):
+def test_a_forgotten_layout_is_refused(form):
     P, R, discount = examples.inventory(8)
-    with pytest.warns(UserWarning, match="layout") as caught:
-        guessed = MDP(form(P), R, discount)
-    assert caught[0].filename == __file__
-    assert (value(guessed) == value(MDP(form(P), R, discount, layout="ass"))).all()
-    assert np.abs(value(guessed) - value(MDP(P, R, discount, layout="sas"))).max() > 1
-    MDP(list(P), R, discount)  # a list of matrices is not in doubt
+    with pytest.raises(ValueError, match='layout="ass".*layout="sas"'):
+        MDP(form(P), R, discount)
+    by_action = value(MDP(form(P), R, discount, layout="ass"))
+    assert np.abs(by_action - value(MDP(P, R, discount, layout="sas"))).max() > 1
+    listed = MDP(list(P), R, discount)  # a list of matrices is not in doubt
+    assert value(listed) == pytest.approx(by_action)
     MDP(np.full((3, 3, 3), 1 / 3), np.eye(3), 0.9)  # nor is a P that reads the same both ways
 
 

@@ -170,12 +170,17 @@ class TestProbabilities:
 class TestTheLayoutInDoubt:
     CUBE = random_arrays(S=3, A=3)[0]
 
-    def test_a_difference_in_any_reading_is_enough_for_the_warning(self):
+    @pytest.mark.parametrize("unit", [1e-30, 1, 1e30])
+    def test_any_difference_is_refused_whatever_the_unit_of_the_rewards(self, unit):
         nearly_even = np.full((3, 3, 3), 1 / 3) + 1e-9 * (self.CUBE - 1 / 3)
-        with pytest.warns(UserWarning, match="layout"):
-            MDP(nearly_even, np.ones(3), 0.9)
-        with pytest.warns(UserWarning, match="layout"):
-            MDP(np.full((3, 3, 3), 1 / 3), self.CUBE * np.arange(3), 0.9)
+        with pytest.raises(ValueError, match="layout"):
+            MDP(nearly_even, unit * np.ones(3), 0.9)
+        with pytest.raises(ValueError, match="layout"):
+            MDP(np.full((3, 3, 3), 1 / 3), unit * self.CUBE * np.arange(3), 0.9)
+
+    def test_the_rows_of_unavailable_actions_make_no_difference(self):
+        P = np.array([[[1, 0], [0, 1]], [[1, 0], [0, 1]]])
+        assert gsovi.solve(MDP(P, np.where(np.eye(2), 1, -np.inf), 0.5)).value.tolist() == [2, 2]
 
     def test_there_is_none_if_the_other_reading_is_no_model(self):
         P = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 1]]])
