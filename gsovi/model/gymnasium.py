@@ -39,10 +39,10 @@ class Outcomes(NamedTuple):
     terminated: Mask
 
 
-def find_table(env: Any) -> tuple[object, list[str]]:
-    """The table, and whatever may make the environment behave otherwise than the table says."""
+def find_table(env: Any) -> object:
+    """The table, unless something may make the environment behave otherwise than it says."""
     if isinstance(env, Mapping | list | tuple):
-        return env, []
+        return env
     innermost = getattr(env, "unwrapped", env)
     wrappers = []  # from the outside in
     while env is not innermost and env is not None:
@@ -62,14 +62,21 @@ def find_table(env: Any) -> tuple[object, list[str]]:
             left_out.append(f"the wrapper {name}")
     if getattr(owner, "fickle_passenger", False) and getattr(owner, "fickle_probability", 1):
         left_out.append("the option fickle_passenger")
-    if _overrides_step(type(owner)):
+    if _overrides_step(owner):
         left_out.append(f"the step method of {type(owner).__name__}")
-    return owner.P, left_out
+    if left_out:
+        raise ValueError(
+            f"env may differ from its transition table, which leaves out {' and '.join(left_out)}. "
+            "If the table is the model that you mean, pass the table itself, such as "
+            "env.unwrapped.P, or a copy that you have changed to match"
+        )
+    return owner.P
 
 
-def _overrides_step(kind: type) -> bool:
-    """Does a subclass's `step` hide that of one of Gymnasium's tabular environments?"""
-    with_step = [base for base in kind.__mro__ if "step" in vars(base)]
+def _overrides_step(env: object) -> bool:
+    """Does its own `step`, or a subclass's, hide that of a tabular environment of Gymnasium?"""
+    searched = [env, *type(env).__mro__]
+    with_step = [holder for holder in searched if "step" in getattr(holder, "__dict__", ())]
     hidden = with_step[1:]
     return any(".toy_text." in base.__module__ for base in hidden)
 

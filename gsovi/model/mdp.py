@@ -1,7 +1,6 @@
 """A finite, discounted Markov decision process."""
 
 import dataclasses
-import warnings
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -126,13 +125,12 @@ class MDP:
         Nothing is earned after a transition marked `terminated`, so its probability is missing
         from `transitions`. The states are the environment's own. One in which every action only
         ends the episode, such as a hole in the ice, keeps its first action alone.
+
+        An environment that may differ from its table, as under a reward wrapper, is refused.
         """
-        table, left_out = gymnasium.find_table(env)
+        table = gymnasium.find_table(env)
         mdp = cls.__new__(cls)
         mdp._build(gymnasium.read_table(table), _checked_discount(discount))
-        if left_out:
-            message = f"the model is env's table alone, which leaves out {' and '.join(left_out)}"
-            warnings.warn(message, stacklevel=2)
         return mdp
 
     @property

@@ -222,17 +222,24 @@ def test_a_choice_between_ways_to_stay_put_has_entropy():
     assert value(mdp, temperature=1).tolist() == [pytest.approx(2 * np.log(2)), 0]
 
 
+def with_another_step(env):
+    env.unwrapped.step = lambda action: None
+    return env
+
+
 @pytest.mark.parametrize(
     ("env", "cause"),
     [
         (gymnasium.make("Taxi-v4", fickle_passenger=True), "fickle_passenger"),
         (gymnasium.wrappers.ClipReward(gymnasium.make("Taxi-v4"), 0, 1), "ClipReward"),
         (type("Own", (type(gymnasium.make("Taxi-v4").unwrapped),), {"step": None})(), "step.*Own"),
+        (with_another_step(gymnasium.make("Taxi-v4")), "step.*TaxiEnv"),
     ],
 )
-def test_what_the_table_leaves_out_is_named(env, cause):
-    with pytest.warns(UserWarning, match=cause):
+def test_an_environment_that_may_differ_from_its_table_is_refused(env, cause):
+    with pytest.raises(ValueError, match=rf"{cause}.*env\.unwrapped\.P"):
         MDP.from_gymnasium(env, 0.9)
+    assert MDP.from_gymnasium(env.unwrapped.P, 0.9).n_states == 500
     MDP.from_gymnasium(gymnasium.make("Taxi-v4", is_rainy=True), 0.9)  # the table has the rain
 
 

@@ -216,15 +216,15 @@ class TestGymnasiumTables:
         outcomes = [(1 - 1e-7, 0, 3, False), (0, 0, np.nan, True), (-1e-14, 0, 1e30, True)]
         assert MDP.from_gymnasium([[outcomes]], 0.9).rewards[0, 0] == pytest.approx(3, 1e-15)
 
-    def test_a_passenger_who_is_never_fickle_needs_no_warning(self):
+    def test_a_passenger_who_is_never_fickle_is_in_the_table(self):
         table = [[[(1, 0, 1, False)]]]
         env = SimpleNamespace(P=table, fickle_passenger=True, fickle_probability=0)
         assert MDP.from_gymnasium(env, 0.9).n_states == 1
 
     def test_a_wrapper_need_not_hold_what_it_wraps_as_env(self):
         wrapper = SimpleNamespace(unwrapped=SimpleNamespace(P=[[[(1, 0, 1, False)]]]))
-        with pytest.warns(UserWarning, match="leaves out the wrapper SimpleNamespace$"):
-            assert MDP.from_gymnasium(wrapper, 0.9).n_states == 1
+        with pytest.raises(ValueError, match=r"leaves out the wrapper SimpleNamespace\."):
+            MDP.from_gymnasium(wrapper, 0.9)
 
 
 class TestMemory:
