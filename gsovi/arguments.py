@@ -4,11 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gsovi.model.arrays import Array
-from gsovi.model.inputs import real_array, real_number
-from gsovi.model.mdp import MDP
+from gsovi.model.inputs import real_number
+from gsovi.model.matching import table_for
+from gsovi.model.mdp import MDP, stored_form
 from gsovi.operators import Relaxation, optimal_relaxation
 
 ROUNDING = 1e-15  # a 1 - γp that the caller worked out may differ from ours by this much
+BEYOND_ITS_LIMIT = (
+    "w is {} at {pair}: expected a number in (0, {}], since the limit for a pair is "
+    "1 / (1 - γ p(i | i, a))"
+)
 
 
 def checked_relaxation(mdp: MDP, w: ArrayLike) -> Relaxation:
@@ -27,12 +32,7 @@ def _checked_table(mdp: MDP, w: ArrayLike) -> Array:
     table = read_table(mdp, w, "w", unavailable=1)
     limits = optimal_relaxation(mdp, per_pair=True)
     allowed = (table > 0) & (table <= _rounded_up(limits))
-    if not allowed.all():
-        i, a = np.argwhere(~allowed)[0]
-        raise ValueError(
-            f"w is {table[i, a]} at state {i}, action {a}: expected a number in "
-            f"(0, {limits[i, a]}], since the limit for a pair is 1 / (1 - γ p(i | i, a))"
-        )
+    stored_form(mdp).names.require(allowed, BEYOND_ITS_LIMIT, table, limits)
     return table
 
 
@@ -51,16 +51,12 @@ def checked_sharpness(N: float) -> float:
 def checked_start(mdp: MDP, q0: ArrayLike) -> Array:
     """`q0` as a new table, with -inf for each unavailable action."""
     q = read_table(mdp, q0, "q0", unavailable=-np.inf)
-    wrong = np.isfinite(mdp.rewards) & ~np.isfinite(q)
-    if wrong.any():
-        i, a = np.argwhere(wrong)[0]
-        raise ValueError(f"q0 is {q[i, a]} at state {i}, action {a}: expected a finite number")
+    valid = np.isfinite(q) == np.isfinite(mdp.rewards)
+    stored_form(mdp).names.require(valid, "q0 is {} at {pair}: expected a finite number", q)
     return q
 
 
 def read_table(mdp: MDP, values: ArrayLike, name: str, unavailable: float) -> Array:
     """`values` as a new (S, A) table, with the number `unavailable` for each such action."""
-    table = real_array(values, name)
-    if table.shape != mdp.rewards.shape:
-        raise ValueError(f"{name} must have shape (S, A) = {mdp.rewards.shape}, got {table.shape}")
+    table = table_for(stored_form(mdp).names, values, name)
     return np.where(np.isfinite(mdp.rewards), table, unavailable)

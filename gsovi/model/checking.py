@@ -11,6 +11,7 @@ import numpy as np
 
 from gsovi.model import arrays
 from gsovi.model.arrays import ROUNDOFF, Array, Mask, Matrix, Sparse
+from gsovi.model.names import Names
 
 NameRow: TypeAlias = Callable[[int], str]  # from a row's number to "state 3, action 1"
 
@@ -18,9 +19,9 @@ ROW_SUM_TOLERANCE = 1e-6 + 1e-12  # 1e-6, and room for the rounding of the sum i
 SHORT_ROW = 64  # counting the non-zeros in rows this short would hardly tighten the error bound
 
 
-def check_and_normalise(P: Matrix, rounded_zero: float, name_row: NameRow) -> float:
+def check_and_normalise(P: Matrix, rounded_zero: float, name_row: NameRow, states: Names) -> float:
     """Returns the relative error of a product with the rows: see `arrays.sum_roundoff`."""
-    has_zeros = _check_entries(P, rounded_zero, name_row)
+    has_zeros = _check_entries(P, rounded_zero, name_row, states)
     S = P.shape[1]
     sums = arrays.unchecked_product(P, np.ones(S))
     excess = arrays.max_norm(sums - 1)
@@ -39,7 +40,7 @@ def check_and_normalise(P: Matrix, rounded_zero: float, name_row: NameRow) -> fl
     return roundoff
 
 
-def _check_entries(P: Matrix, rounded_zero: float, name_row: NameRow) -> bool:
+def _check_entries(P: Matrix, rounded_zero: float, name_row: NameRow, states: Names) -> bool:
     """Refuse a negative or NaN entry, clear the rounded zeros, and say if there were any zeros."""
     if not isinstance(P, np.ndarray):
         P.sum_duplicates()
@@ -48,7 +49,7 @@ def _check_entries(P: Matrix, rounded_zero: float, name_row: NameRow) -> bool:
     if least > 0:
         return False
     if not least >= -rounded_zero:  # written so that a NaN fails too
-        entry = describe_entry(P, values >= -rounded_zero, name_row)
+        entry = describe_entry(P, values >= -rounded_zero, name_row, states)
         raise ValueError(f"P is {entry}: a probability must be a number in [0, 1]")
     if least < 0:
         np.maximum(values, 0, out=values)
@@ -83,7 +84,7 @@ def normalised_or_zero(matrix: Matrix, rounded_zero: float) -> Sparse:
     return P
 
 
-def describe_entry(matrix: Matrix, good: Mask, name_row: NameRow) -> str:
+def describe_entry(matrix: Matrix, good: Mask, name_row: NameRow, states: Names) -> str:
     """The value and the position of the first stored entry that is not `good`."""
     k = int(good.argmin())
     if isinstance(matrix, np.ndarray):
@@ -91,7 +92,7 @@ def describe_entry(matrix: Matrix, good: Mask, name_row: NameRow) -> str:
     else:
         row = int(matrix.indptr.searchsorted(k, side="right")) - 1
         column = matrix.indices[k]
-    return f"{arrays.entries(matrix)[k]} at {name_row(row)}, next state {column}"
+    return f"{arrays.entries(matrix)[k]} at {name_row(row)}, next {states.describe(column)}"
 
 
 def _describe_sum(total: float, where: str) -> str:

@@ -4,12 +4,15 @@ Gymnasium itself is never imported.
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gsovi.model.arrays import Array, Index, Mask, Sparse
-from gsovi.model.reading import Reading, read_pairs
+from gsovi.model.arrays import INT32_LIMIT, Array
+from gsovi.model.inputs import whole_numbers
+from gsovi.model.names import ModelNames, Names
+from gsovi.model.outcomes import Outcomes, read_outcomes
+from gsovi.model.reading import Reading
 from gsovi.model.stacking import ROUNDED_ZERO
 
 SUPPORTED = (
@@ -27,16 +30,7 @@ HARMLESS_WRAPPERS = (
     "RecordVideo",
     "RecordEpisodeStatistics",
 )
-
-
-class Outcomes(NamedTuple):
-    """Everything that a table lists, with an entry in each array for each outcome."""
-
-    pair: Index  # the number of the pair that it is an outcome of
-    probability: Array
-    next_state: Array
-    reward: Array
-    terminated: Mask
+NOWHERE = (0, -1, 0, False)  # stands for an empty list of outcomes, so that its pair is refused
 
 
 def find_table(env: Any) -> object:
@@ -84,74 +78,53 @@ def _overrides_step(env: object) -> bool:
 def read_table(table: object) -> Reading:
     """The model with one more state, the end, to which every `terminated` outcome leads."""
     try:
-        states, actions, outcomes = _list_outcomes(table)
+        state, action, probability, next_state, reward, terminated = _list_outcomes(table)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(SUPPORTED) from error
-    end = states[-1]
-    state = np.take(states, outcomes.pair)
-
-    known_state = np.isin(outcomes.next_state, np.arange(end)) | (state == end)
-    never_entered = outcomes.terminated | (outcomes.probability <= 0)  # so it may be -1, say
-    valid = (known_state | never_entered) & (outcomes.probability >= -ROUNDED_ZERO)
+    end = int(state[-1])
+    goes_on = terminated == 0
+    entered = goes_on & (probability > 0)  # any other next state may be -1, say
+    valid = (np.isin(next_state, range(end)) | ~entered) & (probability >= -ROUNDED_ZERO)
     if not valid.all():
         k = valid.argmin()
         raise ValueError(
-            f"env lists next state {outcomes.next_state[k]:g} with probability "
-            f"{outcomes.probability[k]} at state {state[k]}, action {actions[outcomes.pair[k]]}: "
-            f"expected a state below {end} and a number in [0, 1]"
+            f"env lists next state {next_state[k]:g} with probability {probability[k]} at state "
+            f"{state[k]:.0f}, action {action[k]:g}: expected a state below {end} and a number in "
+            "[0, 1]"
         )
-    p = np.maximum(outcomes.probability, 0)
-    destination = np.where(never_entered, end, outcomes.next_state).astype(int)
-    P = Sparse((p, (outcomes.pair, destination)), (len(states), end + 1))
-
-    weighted = p * np.where(p > 0, outcomes.reward, 0)
-    mass = np.bincount(outcomes.pair, p)
-    with np.errstate(all="ignore"):  # a mean that is not finite is dealt with as any such reward
-        R = np.bincount(outcomes.pair, weighted) / np.where(mass > 0, mass, 1)
-    finite_sizes = np.where(np.isfinite(weighted), np.abs(weighted), 0)
 
     # In a state such as a hole in the ice, every action just ends the episode on the spot.
     # That is no choice and must earn no entropy, so only the first action stays available.
-    eventful = ~outcomes.terminated | (outcomes.next_state != state) | (outcomes.reward != 0)
-    in_a_hole = np.isin(states, state[eventful], invert=True)
-    is_a_later_action = np.diff(states, prepend=-1) == 0
-    R[in_a_hole & is_a_later_action] = -np.inf
+    eventful = goes_on | (next_state != state) | (reward != 0)
+    in_a_hole = np.isin(state, state[eventful], invert=True)
+    is_a_later_action = action != action[state.searchsorted(state)]
 
-    return read_pairs(P, R, states, actions)._replace(
-        reward_sizes=np.bincount(outcomes.pair, finite_sizes).astype(float),
-        summed_terms=int(np.bincount(outcomes.pair).max()),
-        episodic=True,
+    outcomes = Outcomes(
+        state=state.astype(int),
+        action=whole_numbers(action, "actions", action.size, limit=INT32_LIMIT),
+        next_state=np.where(entered, next_state, end).astype(int),
+        probability=probability,
+        reward=np.where(in_a_hole & is_a_later_action, -np.inf, reward),
     )
+    A = outcomes.action.max() + 1
+    names = ModelNames(Names("state", range(end)), Names("action", range(A)))
+    return read_outcomes(outcomes, names, n_states=end + 1)._replace(episodic=True)
 
 
-def _list_outcomes(table: Any) -> tuple[list[int], list[object], Outcomes]:
-    """The state and the action of each pair, and all their outcomes. The end's pair comes last."""
+def _list_outcomes(table: Any) -> Array:
+    """Six columns: the state, the action and the table's own four. The end's outcome comes last."""
     end = len(table)
-    states: list[int] = []
-    actions = []
     lines = []
     for state in range(end):
         for action, listed in _choices(table[state]):
-            for probability, next_state, reward, terminated in listed:
+            for probability, next_state, reward, terminated in list(listed) or [NOWHERE]:
                 if terminated and isinstance(next_state, str | tuple):  # such as "end"
                     next_state = np.nan
-                lines.append((len(states), probability, next_state, reward, terminated or False))
-            states.append(state)
-            actions.append(action)
+                lines.append((state, action, probability, next_state, reward, terminated or False))
     if not lines:
         raise ValueError("it is empty")
-
-    staying_at_the_end = (len(states), 1, end, 0, True)
-    columns = np.array([*lines, staying_at_the_end], dtype=float).T
-    pair, probability, next_state, reward, terminated = columns
-    outcomes = Outcomes(
-        pair=pair.astype(int),
-        probability=probability,
-        next_state=next_state,
-        reward=reward,
-        terminated=terminated.astype(bool),
-    )
-    return [*states, end], [*actions, 0], outcomes
+    staying_at_the_end = (end, 0, 1, end, 0, True)
+    return np.array([*lines, staying_at_the_end], dtype=float).T
 
 
 def _choices(of_one_state: Any) -> Iterable[tuple[object, Any]]:

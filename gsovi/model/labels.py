@@ -1,145 +1,152 @@
-"""Noticing when the labels of pandas or xarray show two axes to be in different orders.
+"""The names that a model takes from the labels of its arrays, once they show a single order.
 
-Everything is read by position. Labels are only looked at, and neither library is imported.
+The arrays of a model are never reordered, since none of them has a better claim than the others.
 """
 
-import warnings
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, zip_longest
-from numbers import Real
-from typing import Any, NamedTuple
+from itertools import chain, combinations
+from os.path import commonprefix
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from gsovi.model.arrays import Index
 from gsovi.model.inputs import unboxed
-from gsovi.model.reading import Reading
+from gsovi.model.matching import in_two_orders, indexes_of, is_a_row, is_default, spelt
+from gsovi.model.names import ModelNames, Names, without_shared_levels
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SHOWN_LABELS = 6  # enough to recognise an order
-CALLER = 4  # the level in the stack of whoever builds the model
-BY_POSITION = "Arrays are read by position, so put them in one order first, as with .loc or .sel"
 
 
 class Axis(NamedTuple):
     name: str  # how a message refers to it
-    role: str  # it runs over states (s), actions (a), pairs (p) or nothing (-)
-    labels: Any  # a pandas Index, which xarray uses too
+    role: str  # it runs over states (s), next states (n), actions (a), pairs (p) or nothing (-)
+    labels: "pd.Index"
+
+    @property
+    def has_names(self) -> bool:
+        return self.labels.is_unique and not is_default(self.labels)
 
 
-def check_arrays(P: object, R: object, layout: str, reading: Reading) -> None:
-    """For a model that was given as whole arrays, and has been read."""
-    if reading.reward_sizes is not None:  # a reward for each transition
-        roles_in_R = layout
-    elif reading.available.n_states > 1 and _is_a_row(R):
-        roles_in_R = "-s"
-    else:
-        roles_in_R = "sa"
-    axes = [*_axes(P, "P", layout), *_axes(R, "R", roles_in_R)]
-    _require_one_order(_with_role("s", axes), "states")
-    _require_one_order(_with_role("a", axes), "actions", only_warn=True)
+def names_in_arrays(
+    P: object, roles_in_P: str, R: object, roles_in_R: str, S: int, A: int
+) -> ModelNames:
+    """For whole arrays, whose shapes have been checked. Roles have a letter for each axis."""
+    axes = [*_axes(P, "P", roles_in_P), *_axes(R, "R", roles_in_R)]
+    of_actions = _with_role("a", axes)
+    _require_one_order(_with_role("sn", axes), "states", others=of_actions)
+    _require_one_order(of_actions, "actions")
+    return ModelNames(
+        states=_first_names("state", S, _with_role("s", axes)),
+        actions=_first_names("action", A, of_actions),
+    )
 
 
-def check_pairs(P: object, R: object, states: object, actions: object) -> None:
-    """The same for pairs, in which each argument also has an axis that runs over the pairs."""
-    of_P = list(_axes(P, "P", "ps"))
-    rows = _with_role("p", of_P)
-    for name, values in [("R", R), ("states", states), ("actions", actions)]:
-        rows += _with_role("p", _axes(values, name, "-p" if _is_a_row(values) else "p"))
-    _require_one_order(rows, "pairs")
-    for columns in _with_role("s", of_P):
-        _require_one_order([columns, *_states_named_by(rows, states)], "states")
+def names_in_pairs(given: dict[str, object], states: Index, actions: Index, S: int) -> ModelNames:
+    """The same for the arguments of `from_pairs`, once `states` and `actions` have been read."""
+    rows = common_rows(given, "pairs")
+    of_states = [*_named_by(rows, states), *_axes(given["P"], "P", "-n")]
+    _require_one_order(of_states, "states")
+    return ModelNames(
+        states=_first_names("state", S, of_states),
+        actions=_first_names("action", int(actions.max()) + 1, _named_by(rows, actions)),
+    )
 
 
-def _is_a_row(values: object) -> bool:
-    return getattr(values, "shape", ())[:-1] == (1,)
+def common_rows(given: dict[str, object], what: str) -> list[Axis]:
+    """The first axes of arguments that each have an entry for the same things, in one order."""
+    rows: list[Axis] = []
+    for name, values in given.items():
+        rows += _axes(values, name, "-p" if is_a_row(values) else "p")
+    _require_one_order(rows, what)
+    return rows
 
 
-def _axes(values: Any, name: str, roles: str) -> Iterator[Axis]:
-    """The axes that have labels. `roles` has a letter for each axis, as a layout."""
-    indexes = []
-    if hasattr(type(values), "axes"):  # pandas comes first, as any label is an attribute there
-        indexes = values.axes
-    elif hasattr(values, "indexes"):  # xarray
-        indexes = [values.indexes.get(dimension) for dimension in values.dims]
-    for k, (role, labels) in enumerate(zip(roles, indexes)):
-        if hasattr(labels, "equals"):
+def _axes(values: object, name: str, roles: str) -> Iterator[Axis]:
+    """The axes that have labels and a role."""
+    for k, labels in indexes_of(values).items():
+        if role := roles[k : k + 1].strip("-"):
             yield Axis(name=f"axis {k} of {name}", role=role, labels=labels)
 
     parts = unboxed(values)
-    if roles[1:] and isinstance(parts, list | tuple):
+    roles_in_part = roles[1:]
+    if roles_in_part and isinstance(parts, list | tuple):
         for k, part in enumerate(parts):
-            yield from _axes(part, f"{name}[{k}]", roles[1:])
+            yield from _axes(part, f"{name}[{k}]", roles_in_part)
 
 
-def _with_role(role: str, axes: Iterable[Axis]) -> list[Axis]:
-    return [axis for axis in axes if axis.role == role]
+def _with_role(roles: str, axes: list[Axis]) -> list[Axis]:
+    return [axis for axis in axes if axis.role in roles]
 
 
-def _states_named_by(rows: list[Axis], states: Any) -> Iterator[Axis]:
-    """The states' labels in order, if those of the pairs hold them, as (state, action) does."""
+def _first_names(kind: str, count: int, axes: Iterable[Axis]) -> Names:
+    for axis in axes:
+        if axis.has_names and axis.labels.size == count:  # R may have one column for all actions
+            return Names(kind, axis.labels.tolist(), from_arrays=True)
+    return Names(kind, range(count))
+
+
+def _named_by(rows: list[Axis], numbers: Index) -> Iterator[Axis]:
+    """The labels of the states or actions in order, if the pairs' hold them, as (s, a) does."""
     for axis in rows:
         if axis.labels.dtype.kind in "iuf":  # these only count the pairs
             continue
-        _, first, state = np.unique(np.ravel(states), return_index=True, return_inverse=True)
+        _, first, number = np.unique(numbers, return_index=True, return_inverse=True)
         levels = range(axis.labels.nlevels)
-        # A state may be named by any one level, or by all but the action's.
+        # A name may be any one level, or all levels but one.
         all_but_one = map(axis.labels.droplevel, levels) if axis.labels.nlevels > 1 else ()
-        candidates = chain(map(axis.labels.get_level_values, levels), all_but_one)
-        for labels in candidates:
+        for labels in chain(map(axis.labels.get_level_values, levels), all_but_one):
             named = labels[first]
-            if named.is_unique and named[state].equals(labels):  # one label for each state
+            if named.is_unique and named[number].equals(labels):  # one label for each number
                 yield Axis(name=f"{axis.name}, as `states` numbers it,", role="s", labels=named)
                 break
 
 
-def _require_one_order(axes: list[Axis], what: str, only_warn: bool = False) -> None:
-    """Refuse two axes with the same labels in different orders, or warn if they are numbers."""
+def _require_one_order(axes: list[Axis], what: str, others: Sequence[Axis] = ()) -> None:
+    """The `others` run over something else, so one of them must not be in the place of an axis."""
     if all(axis.labels.equals(axes[0].labels) for axis in axes):
         return  # the usual case, which need not spell out a million labels
-    first_with: dict[frozenset[tuple[str, int]], tuple[Axis, list[str]]] = {}
-    doubts = []
+    spellings: dict[tuple[str, ...], Axis] = {}
     for axis in axes:
-        texts = [_as_text(label) for label in _without_common_parts(axis.labels)]
-        in_any_order = frozenset(Counter(texts).items())
-        other, others = first_with.setdefault(in_any_order, (axis, texts))
-        if texts == others:
-            continue
-        place = int(np.not_equal(texts, others).argmax())
-        conflict = (
-            f"the {what} are in different orders: {other.name} has {_excerpt(others, place)}, "
-            f"but {axis.name} has {_excerpt(texts, place)}. {BY_POSITION}"
-        )
-        if _has_numbers(axis) or _has_numbers(other):
-            conflict += ", unless the numbers are a leftover index"
-        elif not only_warn:
-            raise ValueError(conflict)
-        doubts.append(conflict)
-    if doubts:
-        warnings.warn(doubts[0], stacklevel=CALLER)
+        spellings.setdefault(_texts(axis), axis)
+    for (ours, one), (theirs, other) in combinations(spellings.items(), 2):
+        both_have_names = one.has_names and other.has_names
+        if in_two_orders(ours, theirs) or (both_have_names and _disagree(ours, theirs)):
+            place = int(np.not_equal(ours, theirs).argmax())
+            raise ValueError(
+                f"the {what} are in different orders: {one.name} has {_excerpt(ours, place)}, but "
+                f"{other.name} has {_excerpt(theirs, place)}. Put them in one order, as with .loc "
+                "or .sel. If the labels of one are a leftover index, pass .to_numpy() of it"
+            )
+        for axis in others:
+            if both_have_names and {*_texts(axis)} in ({*ours}, {*theirs}):
+                raise ValueError(
+                    f"{one.name} and {other.name} run over the {what}, but the labels of just one "
+                    f"are those of {axis.name}. Transpose the array at fault, or pass its layout"
+                )
 
 
-def _without_common_parts(labels: Sequence[Any]) -> Sequence[object]:
-    """Without a level that they all share, as the "p" of ("p", "low"), which `pivot` can leave."""
-    if not all(isinstance(label, tuple) for label in labels):
-        return labels
-    levels = [level for level in zip_longest(*labels) if len(set(level)) > 1]
-    if len(levels) == 1:
-        return _without_common_parts(levels[0])  # those labels may be tuples too
-    return list(zip(*levels))
+def _texts(axis: Axis) -> tuple[str, ...]:
+    return spelt(without_shared_levels(axis.labels))
 
 
-def _as_text(label: object) -> str:
-    """One spelling for 1, 1.0 and "1": a CSV file gives numbers for rows, and text for columns."""
-    if isinstance(label, tuple):
-        return f"({', '.join(map(_as_text, label))})"
-    return str(label).strip().removesuffix(".0")
+def _disagree(ours: Sequence[str], theirs: Sequence[str]) -> bool:
+    """Do names that are not just the same, as with a misspelt one, still show two orders?"""
+    their_names = {*theirs}
+    has_moved = any(our != their and our in their_names for our, their in zip(ours, theirs))
+    return has_moved or in_two_orders(_stems(ours), _stems(theirs))
 
 
-def _has_numbers(axis: Axis) -> bool:
-    return all(isinstance(label, Real) and not isinstance(label, bool) for label in axis.labels)
+def _stems(texts: Sequence[str]) -> list[str]:
+    """In lower case, and without a start that all share, as the "p_" of "p_low"."""
+    start = commonprefix(texts)
+    return [text.removeprefix(start).lower() for text in texts]
 
 
-def _excerpt(texts: list[str], place: int) -> str:
+def _excerpt(texts: Sequence[str], place: int) -> str:
     """The labels around this place."""
     start = max(place - SHOWN_LABELS // 2, 0)
     end = start + SHOWN_LABELS

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from gsovi.model import gymnasium, labels
+from gsovi.model import gymnasium
 from gsovi.model.arrays import Array, Matrix, irregular_vector
 from gsovi.model.checking import check_and_normalise
 from gsovi.model.inputs import real_number
@@ -29,6 +29,8 @@ SAME_FINGERPRINT = 1e-14  # two readings of one model differ by no more than thi
 class MDP:
     """The tuple (S, A, p, r, γ) of the paper's Section III, checked and copied.
 
+    The labels of pandas or xarray become the names in `states` and `actions`.
+
     Args:
         P: Transition probabilities: an (A, S, S) array, or A sparse matrices. Rows within 1e-6
             of summing to 1 are normalised in the model's own copy.
@@ -40,7 +42,7 @@ class MDP:
 
     Raises:
         ValueError: naming the argument, and the state and action at fault. Also if the labels
-            of pandas or xarray show the states in different orders: all is read by position.
+            of pandas or xarray show the states, or the actions, in different orders.
     """
 
     def __init__(
@@ -51,15 +53,13 @@ class MDP:
         *,
         layout: Literal["ass", "sas", "ssa"] | None = None,
     ) -> None:
-        read_as = "ass" if layout is None else layout
-        reading = read_arrays(P, R, read_as)
-        labels.check_arrays(P, R, read_as, reading)
+        reading = read_arrays(P, R, "ass" if layout is None else layout)
         discount = _checked_discount(discount)
         if layout is not None or not _could_be_by_state(P, reading):
             self._build(reading, discount)
             return
 
-        # With S = A, the caller may have meant P[state, action, next], so the two must be one model.
+        # With S = A, the caller may have meant P[state, action, next], so both must be one model.
         # That other model is built and dropped first, so that the two are never in memory together.
         if_by_state = _fingerprint_if_by_state(P, R)
         try:
@@ -79,11 +79,11 @@ class MDP:
         def name_row(row: int) -> str:
             pairs = reading.available
             first = np.argmax(shared.rows == row)  # of the pairs that have this row
-            return f"state {pairs.states()[first]}, action {pairs.actions[first]}"
+            return reading.names.pair(pairs.states()[first], pairs.actions[first])
 
         # Check the others and make each sum to 1. The error bound needs to know how they round.
         rounded_zero = reading.P.rounded_zero  # a probability this far below 0 counts as 0
-        roundoff = check_and_normalise(shared.matrix, rounded_zero, name_row)
+        roundoff = check_and_normalise(shared.matrix, rounded_zero, name_row, reading.names.states)
 
         # Store them for the solvers. The rows that were set aside are kept only for `transitions`.
         self._stored = store(reading, shared, discount, roundoff)
@@ -103,11 +103,7 @@ class MDP:
         Pair k is the action `actions[k]` in the state `states[k]`. It earns `R[k]`, and `P[k]`
         holds the probabilities of the next states. P is (L, S), dense or sparse.
         """
-        reading = read_pairs(P, R, states, actions)
-        labels.check_pairs(P, R, states, actions)
-        mdp = cls.__new__(cls)
-        mdp._build(reading, _checked_discount(discount))
-        return mdp
+        return cls._from_reading(read_pairs(P, R, states, actions), discount)
 
     @classmethod
     def from_quantecon(cls, ddp: Any) -> Self:
@@ -129,9 +125,23 @@ class MDP:
         An environment that may differ from its table, as under a reward wrapper, is refused.
         """
         table = gymnasium.find_table(env)
+        return cls._from_reading(gymnasium.read_table(table), discount)
+
+    @classmethod
+    def _from_reading(cls, reading: Reading, discount: float) -> Self:
         mdp = cls.__new__(cls)
-        mdp._build(gymnasium.read_table(table), _checked_discount(discount))
+        mdp._build(reading, _checked_discount(discount))
         return mdp
+
+    @property
+    def states(self) -> np.ndarray:
+        """The states' names, as a read-only (S,) array: 0, 1, … if none were given."""
+        return _read_only(self._stored.names.states.array)
+
+    @property
+    def actions(self) -> np.ndarray:
+        """The same for the actions. `mdp.actions[solution.policy]` is the policy by name."""
+        return _read_only(self._stored.names.actions.array)
 
     @property
     def n_states(self) -> int:
@@ -148,9 +158,7 @@ class MDP:
     @property
     def rewards(self) -> Array:
         """The expected rewards r(i, a), a read-only (S, A) array."""
-        table = self._reward_table
-        table.flags.writeable = False  # each time, as copying or pickling a model clears it
-        return table
+        return _read_only(self._reward_table)
 
     def transitions(self, action: int) -> Matrix:
         """A copy of the S × S matrix p(j | i, action). It is sparse if the model is."""
@@ -160,8 +168,9 @@ class MDP:
     def under(self, policy: object) -> "MDP":
         """The model with one action, which is to follow `policy`.
 
-        A policy is (S,) actions, or an (S, A) table of their probabilities. In the new model,
-        `transitions(0)` is the policy's matrix, and `rewards[:, 0]` is what it earns in one step.
+        A policy is (S,) actions, or an (S, A) table of their probabilities. A dict or a Series
+        holds the actions' names. In the new model, `transitions(0)` is the policy's matrix, and
+        `rewards[:, 0]` is what it earns in one step.
         """
         weights = read_policy(self._stored, policy)
         return _from_stored(chain_of(self._stored, weights), unavailable=None)
@@ -202,6 +211,11 @@ def _from_stored(model: StoredModel, unavailable: Unavailable | None) -> MDP:
     return mdp
 
 
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False  # each time, as copying or pickling a model clears it
+    return array
+
+
 def _checked_discount(discount: object) -> float:
     gamma = real_number(discount, "discount")
     if not 0 <= gamma < 1:
@@ -228,9 +242,8 @@ def _fingerprint(mdp: MDP) -> Array:
 
 def _fingerprint_if_by_state(P: object, R: object) -> Array | None:
     """Those tables for P read as (S, A, S), or None if that is no valid model."""
-    other = MDP.__new__(MDP)
     try:
-        other._build(read_arrays(P, R, "sas"), discount=0)
+        other = MDP._from_reading(read_arrays(P, R, "sas"), discount=0)
     except ValueError:
         return None
     return _fingerprint(other)

@@ -6,22 +6,29 @@ from gsovi.model import arrays, inputs
 from gsovi.model.arrangements import Padded
 from gsovi.model.arrays import Array
 from gsovi.model.checking import sums_to_one
+from gsovi.model.choices import by_position
+from gsovi.model.names import Names
 from gsovi.model.stacking import rounded_zero_of
 from gsovi.model.stored import StoredModel
 
-UNAVAILABLE = (
-    "which is unavailable there: its reward in mdp.rewards is -inf. (A terminal state, such as a "
-    "hole in FrozenLake, has just one action.)"
-)
+UNAVAILABLE = "which is unavailable there"
+NO_NAMES = "Only a dict or a Series can hold names, and only those in mdp.actions"
+ONE_ACTION = Names("action", range(1))
 
 
 def read_policy(model: StoredModel, policy: object) -> Array:
     """The probability of each pair, from (S,) actions or an (S, A) table."""
-    S = model.n_own_states
-    A = model.arrangement.n_actions
+    S, A = model.names.shape
     if np.ma.is_masked(policy):
         raise ValueError("policy has masked entries: fill them, as with policy.filled(0)")
-    given = inputs.real_array(policy, "policy")
+    plain = by_position(policy, model.names)
+    if isinstance(plain, np.ndarray) and plain.dtype == object:
+        plain = plain.tolist()  # or a name such as "2" would be converted to that position
+    try:
+        given = inputs.real_array(plain, "policy")
+    except ValueError as error:
+        raise ValueError(f"{error}. {NO_NAMES}") from None
+
     if given.shape == (S, A):
         return _read_probabilities(model, given, rounded_zero_of(policy))
     actions = inputs.flattened(given)
@@ -44,34 +51,31 @@ def _read_actions(model: StoredModel, actions: Array) -> Array:
     if not found.all():
         state = found.argmin()
         action = actions[state]
+        taken = f"action {action:.15g}"
         fault = f"but an action is a whole number from 0 to {arrangement.n_actions - 1}"
         if action.is_integer() and 0 <= action < arrangement.n_actions:
+            taken = model.names.actions.describe(action)
             fault = UNAVAILABLE
-        raise ValueError(f"policy takes action {action:.15g} at state {state}, {fault}")
+        raise ValueError(f"policy takes {taken} at {model.names.states.describe(state)}, {fault}")
     return chosen.astype(float)
 
 
 def _read_probabilities(model: StoredModel, table: Array, rounded_zero: float) -> Array:
     """The rows are held to the same rules as those of P."""
     valid = table >= -rounded_zero  # a NaN fails too
-    if not valid.all():
-        state, action = np.argwhere(~valid)[0]
-        raise ValueError(
-            f"policy is {table[state, action]} at state {state}, action {action}: "
-            "a probability must be a number in [0, 1]"
-        )
+    message = "policy is {} at {pair}: a probability must be a number in [0, 1]"
+    model.names.require(valid, message, table)
     table = np.maximum(table, 0)
     sums = table.sum(axis=1)
-    if not sums_to_one(sums).all():
-        state = sums_to_one(sums).argmin()
+    summing_to_one = sums_to_one(sums)
+    if not summing_to_one.all():
+        state = summing_to_one.argmin()
         raise ValueError(
-            f"policy sums to {sums[state]:.9g} at state {state}: "
+            f"policy sums to {sums[state]:.9g} at {model.names.states.describe(state)}: "
             "the probabilities of the actions must sum to 1, within 1e-6"
         )
-    misplaced = (table > 0) & np.isneginf(model.reward_table())
-    if misplaced.any():
-        state, action = np.argwhere(misplaced)[0]
-        raise ValueError(f"policy has weight at state {state} on action {action}, {UNAVAILABLE}")
+    well_placed = (table == 0) | np.isfinite(model.reward_table())
+    model.names.require(well_placed, f"policy has weight at {{pair}}, {UNAVAILABLE}")
 
     normalised = model.with_end(table / sums[:, None])
     normalised[len(table) :, 0] = 1  # the end of an episode, if there is one, has only action 0
@@ -103,4 +107,5 @@ def chain_of(model: StoredModel, weights: Array) -> StoredModel:
         sum_roundoff=model.sum_roundoff + mixing_roundoff + arrays.sum_roundoff(longest_row),
         reward_error=arrangement.total(reward_error)[None],
         episodic=model.episodic,
+        names=model.names._replace(actions=ONE_ACTION),
     )

@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsovi.model import arrays, inputs
+from gsovi.model import arrays, inputs, labels
 from gsovi.model.arrangements import Ragged
 from gsovi.model.arrays import INT32_LIMIT, Array, Index
 from gsovi.model.checking import describe_entry
+from gsovi.model.names import ModelNames
 from gsovi.model.rewards import expected_rewards
 from gsovi.model.stacking import GivenRows, pieces_of, stack, stack_probabilities
 
 REWARD_RULE = "a reward must be finite, or -inf for an action that is unavailable"
 LAYOUTS = {"ass": "(A, S, S)", "sas": "(S, A, S)", "ssa": "(S, S, A)"}
+ROLES = {"ass": "asn", "sas": "san", "ssa": "sna"}  # for labels.py, with "n" for the next state
 
 
 class PairList(NamedTuple):
@@ -41,6 +43,7 @@ class Reading(NamedTuple):
     rewards: Array  # of each of those pairs; it may be the caller's array
     rows: Index  # the number of each one's row in P
     unavailable: PairList
+    names: ModelNames
     reward_sizes: Array | None = None  # Σ p·|r| for each row of P, if the rewards are such means
     summed_terms: int = 0  # the most numbers that reading has added up into one
     episodic: bool = False  # the last state is ours, and stands for the end of an episode
@@ -64,7 +67,8 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
     is_a_row = given_R.shape == (1, S) and S != A and hasattr(R, "shape")
     if is_a_row or given_R.shape in ((S,), (S, 1), (S, A)):
         table = inputs.real_array(given_R.parts, "R").reshape(S, -1)
-        return _list_available(stacked, pairs, np.broadcast_to(table, (S, A)).ravel())
+        names = labels.names_in_arrays(P, ROLES[layout], R, "-s" if is_a_row else "sa", S, A)
+        return _list_available(stacked, pairs, np.broadcast_to(table, (S, A)).ravel(), names)
     if given_R.shape != given_P.shape:
         advice = "; transpose it" if given_R.shape == (A, S) else ""
         if given_R.shape == (1, S):
@@ -73,24 +77,26 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
             f"R must have shape (S,) = {(S,)}, (S, A) = {(S, A)} or P's shape {given_P.shape}, "
             f"got {given_R.shape}{advice}"
         )
+    names = labels.names_in_arrays(P, ROLES[layout], R, ROLES[layout], S, A)
 
     def name_row(row: int) -> str:
         k = (rows == row).argmax()
-        return f"state {states[k]}, action {actions[k]}"
+        return names.pair(states[k], actions[k])
 
     each_transition = stack(pieces_of(given_R, layout))
     allowed = arrays.entries(each_transition) < np.inf
     if not allowed.all():
-        raise ValueError(
-            f"R is {describe_entry(each_transition, allowed, name_row)}: {REWARD_RULE}"
-        )
+        entry = describe_entry(each_transition, allowed, name_row, names.states)
+        raise ValueError(f"R is {entry}: {REWARD_RULE}")
     expected = expected_rewards(each_transition, stacked)
-    reading = _list_available(stacked, pairs, expected.rewards[rows])
+    reading = _list_available(stacked, pairs, expected.rewards[rows], names)
     return reading._replace(reward_sizes=expected.sizes)
 
 
-def read_pairs(P: object, R: object, states: object, actions: object) -> Reading:
-    """P is (L, S) and the rest are (L,), with the pairs in any order."""
+def read_pairs(
+    P: object, R: object, states: object, actions: object, names: ModelNames | None = None
+) -> Reading:
+    """P is (L, S) and the rest are (L,), in any order of the pairs. Labels stand in for `names`."""
     given_P = inputs.read_given(P, "P")
     shape = given_P.shape
     if isinstance(given_P.parts, list) or len(shape) != 2 or 0 in shape:
@@ -104,22 +110,23 @@ def read_pairs(P: object, R: object, states: object, actions: object) -> Reading
         actions=inputs.whole_numbers(actions, "actions", L, limit=INT32_LIMIT),
         rows=np.arange(L, dtype=arrays.index_type(L)),
     )
+    if names is None:
+        given = {"P": P, "R": R, "states": states, "actions": actions}
+        names = labels.names_in_pairs(given, pairs.states, pairs.actions, S)
     if not _is_sorted(pairs):
-        pairs = _sorted(pairs)
+        pairs = _sorted(pairs, names)
         rewards = rewards[pairs.rows]
-    return _list_available(stack_probabilities([given_P.parts], P), pairs, rewards)
+    return _list_available(stack_probabilities([given_P.parts], P), pairs, rewards, names)
 
 
-def _list_available(P: GivenRows, pairs: PairList, rewards: Array) -> Reading:
+def _list_available(P: GivenRows, pairs: PairList, rewards: Array, names: ModelNames) -> Reading:
     """Where both forms meet: check the rewards of sorted pairs, and set the unavailable aside."""
     if not rewards.max() < np.inf:  # written so that a NaN fails too
         k = (rewards < np.inf).argmin()
-        raise ValueError(
-            f"R is {rewards[k]} at state {pairs.states[k]}, action {pairs.actions[k]}: "
-            f"{REWARD_RULE}"
-        )
+        pair = names.pair(pairs.states[k], pairs.actions[k])
+        raise ValueError(f"R is {rewards[k]} at {pair}: {REWARD_RULE}")
     S = P.matrix.shape[1]
-    A = int(pairs.actions.max()) + 1
+    A = names.actions.count
     available = rewards > -np.inf
     unavailable = pairs.only(np.flatnonzero(~available))
     if unavailable.rows.size:  # if there are none, a large model is spared these copies
@@ -129,10 +136,17 @@ def _list_available(P: GivenRows, pairs: PairList, rewards: Array) -> Reading:
     listed = Ragged(pairs.states, pairs.actions, S, A)
     if not listed.counts.all():
         raise ValueError(
-            f"every action of state {listed.counts.argmin()} is missing or has the reward -inf "
-            "in R: each state needs at least one available action"
+            f"every action of {names.states.describe(listed.counts.argmin())} is missing or has "
+            "the reward -inf: each state needs at least one available action"
         )
-    return Reading(P=P, available=listed, rewards=rewards, rows=pairs.rows, unavailable=unavailable)
+    return Reading(
+        P=P,
+        available=listed,
+        rewards=rewards,
+        rows=pairs.rows,
+        unavailable=unavailable,
+        names=names,
+    )
 
 
 def _states_and_actions(shape: tuple[int, ...], layout: str) -> tuple[int, int]:
@@ -168,7 +182,7 @@ def _is_sorted(pairs: PairList) -> bool:
     return bool(later.all())
 
 
-def _sorted(pairs: PairList) -> PairList:
+def _sorted(pairs: PairList, names: ModelNames) -> PairList:
     """The pairs by state and then action. One that is listed twice is refused."""
     keys = pairs.states.astype(np.int64) * INT32_LIMIT + pairs.actions
     order = keys.argsort(kind="stable")
@@ -177,7 +191,7 @@ def _sorted(pairs: PairList) -> PairList:
         k = repeated.argmax()
         first, second = order[k : k + 2]
         raise ValueError(
-            f"state {pairs.states[first]}, action {pairs.actions[first]} is listed twice, as pairs "
+            f"{names.pair(pairs.states[first], pairs.actions[first])} is listed twice, as pairs "
             f"{first} and {second}: states and actions must name each pair once"
         )
     return pairs.only(order)

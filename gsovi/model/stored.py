@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from gsovi.model import arrays
 from gsovi.model.arrangements import Arrangement, Number, Padded
 from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse
+from gsovi.model.names import ModelNames
 
 
 @dataclass(eq=False, kw_only=True)
@@ -31,6 +32,7 @@ class StoredModel:
     sum_roundoff: float  # the relative error of a product with P: see `arrays.sum_roundoff`
     reward_error: Array | None  # a bound for each pair, if its reward was computed
     episodic: bool
+    names: ModelNames
 
     @property
     def n_own_states(self) -> int:

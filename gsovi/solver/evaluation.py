@@ -12,8 +12,8 @@ from gsovi.solver.solution import Stop
 def evaluate(mdp: MDP, policy: object) -> Array:
     """The (S,) values of following `policy`, to rounding level.
 
-    A policy is (S,) actions, or an (S, A) table of their probabilities. For a bound on the error
-    of these values, call `solve(mdp.under(policy))`.
+    A policy is (S,) actions, or an (S, A) table of their probabilities. A dict or a Series holds
+    the actions' names. For a bound on the error of these values, call `solve(mdp.under(policy))`.
     """
     require_mdp(mdp)
     solution = solve_quietly(mdp.under(policy), tol=0)

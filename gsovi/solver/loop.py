@@ -52,7 +52,7 @@ def solve(
     tol, temperature = checked_options(mdp, tol, temperature, max_iter)
     solution = solve_quietly(mdp, tol, temperature, max_iter, initial_value, progress)
     if not solution.converged:
-        reason = _explain(solution)
+        reason = _explain(mdp, solution)
         message = f"the error bound is {solution.error_bound:.3g}, above tol = {tol:g}: {reason}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return solution
@@ -197,7 +197,7 @@ def _refine(
     return value, q
 
 
-def _explain(solution: Solution) -> str:
+def _explain(mdp: MDP, solution: Solution) -> str:
     stop = Stop(solution.status)
     if stop is Stop.OUT_OF_STEPS:
         return f"max_iter = {solution.iterations} was reached"
@@ -206,5 +206,5 @@ def _explain(solution: Solution) -> str:
     largest = np.abs(solution.value).argmax()
     return (
         "tol is below the rounding level of this model in float64. That is set by its "
-        f"largest value, {solution.value[largest]:.3g} in state {largest}"
+        f"largest value, {solution.value[largest]:.3g} in state {mdp.states[largest]}"
     )

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gsovi.model.arrays import Array, max_norm
 from gsovi.model.inputs import flattened, real_array, real_number
+from gsovi.model.matching import in_order
 from gsovi.model.mdp import MDP, stored_form
 
 LARGEST_VALUE = 1e290  # values beyond this would leave no room for the arithmetic on them
@@ -45,7 +46,9 @@ def starting_point(mdp: MDP, temperature: float, initial_value: ArrayLike | None
     if initial_value is None:
         return best_rewards
 
-    guess = flattened(real_array(initial_value, "initial_value"))
+    states = model.names.states
+    by_position = in_order(initial_value, "initial_value", states)
+    guess = flattened(real_array(by_position, "initial_value"))
     if guess.shape != (mdp.n_states,):
         raise ValueError(
             f"initial_value must have shape (S,) = {(mdp.n_states,)}, got {guess.shape}"
@@ -54,7 +57,7 @@ def starting_point(mdp: MDP, temperature: float, initial_value: ArrayLike | None
     if not moderate.all():
         state = moderate.argmin()
         raise ValueError(
-            f"initial_value is {guess[state]} at state {state}: "
+            f"initial_value is {guess[state]} at {states.describe(state)}: "
             "expected a finite number, well clear of overflow"
         )
     return model.with_end(guess)

@@ -95,14 +95,14 @@ class TestALevelThatAllLabelsShare:
         with pytest.raises(ValueError, match="states are in different orders"):
             MDP(frames(P, *axes), R, 0.9)
 
-    def test_numbers_below_it_get_their_warning(self):
+    def test_nor_those_of_numbers(self):
         columns = pd.MultiIndex.from_product([["p"], [0, 1, 2]])
-        with pytest.warns(UserWarning, match="leftover index"):
+        with pytest.raises(ValueError, match="leftover index"):
             MDP(frames(P, [2, 0, 1], columns), R, 0.9)
 
-    def test_and_so_do_actions(self):
+    def test_nor_those_of_actions(self):
         rewards = pd.DataFrame(R, AGES, pd.MultiIndex.from_product([["r"], ["cut", "wait"]]))
-        with pytest.warns(UserWarning, match="actions are in different orders"):
+        with pytest.raises(ValueError, match="actions are in different orders"):
             MDP(Cube(P, a=["wait", "cut"], i=AGES, j=AGES), rewards, 0.9)
 
 
@@ -140,47 +140,91 @@ def test_any_two_axes_of_states_must_agree(P, R, layout):
 
 @pytest.mark.parametrize(
     "labels",
-    [["2", "1", "10"], [(0, 1), (0, 0), (1, 0)], list(pd.date_range("2020", periods=3))[::-1]],
-    ids=["digits as text", "tuples", "dates"],
+    [
+        ["2", "1", "10"],
+        [(0, 1), (0, 0), (1, 0)],
+        list(pd.date_range("2020", periods=3))[::-1],
+        [100, 50, 0],
+    ],
+    ids=["digits as text", "tuples", "dates", "numbers"],
 )
-def test_whatever_the_labels_are_but_numbers(labels):
+def test_whatever_the_labels_are(labels):
     index = pd.Index(labels)
     with pytest.raises(ValueError, match="different orders"):
         MDP(frames(P, index, index.sort_values()), R, 0.9)
 
 
 @pytest.mark.parametrize("labels", [[True, False], [0, "end"], [(0, 0), "end"]], ids=str)
-def test_switches_and_numbers_among_names_are_no_leftover_index(labels):
+def test_also_switches_and_names_of_mixed_kinds(labels):
     with pytest.raises(ValueError, match="different orders"):
         MDP(frames([np.eye(2)], labels, labels[::-1]), np.zeros(2), 0.9)
 
 
 @pytest.mark.parametrize("columns", [[0, 1, 2], [0.0, 1.0, 2.0], ["0", "1", "2"]], ids=str)
-def test_numbers_may_be_a_leftover_index_so_they_get_one_warning(columns):
-    with pytest.warns(UserWarning, match=r"\(2, 0, 1\), but .* \(0, 1, 2\).*leftover") as caught:
-        mdp = MDP(frames(P, [2, 0, 1], columns), R, 0.9)
-    assert [warning.filename for warning in caught] == [__file__]
-    assert value(mdp) == pytest.approx(VALUE)
-
-
-def test_a_doubt_about_numbers_does_not_hide_a_refusal():
-    matrices = [*frames(P[:1], [2, 0, 1], None), *frames(P[1:], AGES, SORTED)]
-    with pytest.raises(ValueError, match=BOTH_ORDERS):
+def test_a_leftover_index_is_refused_with_its_remedy(columns):
+    matrices = frames(P, [2, 0, 1], columns)
+    with pytest.raises(ValueError, match=r"\(2, 0, 1\), but .* \(0, 1, 2\).*leftover.*to_numpy"):
         MDP(matrices, R, 0.9)
+    assert value(MDP([frame.to_numpy() for frame in matrices], R, 0.9)) == pytest.approx(VALUE)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["high", "low", "mdi"],
+        ["old", "low", "mid"],
+        [f"p_{age}" for age in SORTED],
+        [age.title() for age in SORTED],
+    ],
+    ids=["misspelt", "renamed", "with a prefix", "in capitals"],
+)
+def test_names_that_differ_a_little_still_show_two_orders(labels):
+    with pytest.raises(ValueError, match="different orders"):
+        MDP(frames(P, columns=labels), R, 0.9)
+    with pytest.raises(ValueError, match="different orders"):
+        MDP(frames(P), pd.DataFrame(R, labels), 0.9)
 
 
 @pytest.mark.parametrize(
     ("P", "R"),
     [
         (frames(P), pd.DataFrame(R, AGES, ["wait", "cut"])),
-        (frames(P, columns=[f"to {age}" for age in SORTED]), pd.DataFrame(R)),
-        (frames(P), pd.DataFrame(R, ["mid", "low", "old"])),
+        (frames(P, columns=[f"to {age}" for age in AGES]), pd.DataFrame(R)),
+        (frames(P), pd.DataFrame(R, ["low", "mid", "old"])),
+        (frames(P), pd.DataFrame(R, ["c", "b", "a"])),
+        (frames(P, [3, 2, 1], None), pd.DataFrame(R)),
+        (frames(P, ["s2", "s1", "s0"], None), pd.DataFrame(R)),
         (frames(P, ["a", "a", "b"], ["b", "b", "a"]), R),
         (Cube(P, action=["wait", "cut"], state=AGES, next=AGES), R),
     ],
 )
-def test_other_labels_are_read_by_position(P, R):
+def test_labels_that_show_no_other_order_are_read_by_position(P, R):
     assert value(MDP(P, R, 0.9)) == pytest.approx(VALUE)
+
+
+class TestAsManyStatesAsActions:
+    P, R = mdptoolbox.example.forest(S=2)
+    STATES, ACTIONS = ["young", "old"], ["wait", "cut"]
+
+    def test_a_transposed_table_of_rewards_is_refused(self):
+        matrices = frames(self.P, self.STATES, self.STATES)
+        rewards = pd.DataFrame(self.R, self.STATES, self.ACTIONS)
+        assert (MDP(matrices, rewards, 0.9).rewards == self.R).all()
+        for transposed in (rewards.T, rewards.sort_index().T):
+            with pytest.raises(ValueError, match="axis 1 of R. Transpose"):
+                MDP(matrices, transposed, 0.9)
+
+    def test_so_is_a_layout_that_the_labels_contradict(self):
+        by_state = frames(self.P.transpose(1, 0, 2), self.ACTIONS, self.STATES)
+        rewards = pd.DataFrame(self.R, self.STATES, self.ACTIONS)
+        assert MDP(by_state, rewards, 0.9, layout="sas").transitions(0) == pytest.approx(self.P[0])
+        with pytest.raises(ValueError, match="layout"):
+            MDP(by_state, rewards, 0.9)
+
+
+def test_a_number_among_tuples_is_not_taken_apart():
+    labels = pd.Index([("a", 1), ("a", 2), 3], tupleize_cols=False)
+    assert MDP(frames(P, labels, None), pd.DataFrame(R, labels), 0.9).n_states == 3
 
 
 @pytest.mark.parametrize("name", ["indexes", "dims", "axes", "s_indices", "dtype", "shape"])
@@ -203,22 +247,20 @@ def test_actions_may_be_named_after_states_in_any_order():
 
 
 @pytest.mark.parametrize("layout", ["ass", "sas"])
-def test_actions_in_two_orders_are_read_by_position_with_a_warning(layout):
+def test_actions_in_two_orders_are_refused(layout):
     actions = ["wait", "cut"]
     by_state = frames(P.transpose(1, 0, 2), index=actions)
     given = by_state if layout == "sas" else Cube(P, a=actions, i=AGES, j=AGES)
     MDP(given, pd.DataFrame(R, AGES, actions), 0.9, layout=layout)
 
-    message = r"the actions are in different orders: .*\(wait, cut\), but .*\(cut, wait\).*\.sel$"
-    with pytest.warns(UserWarning, match=message) as caught:
-        mdp = MDP(given, pd.DataFrame(R, AGES, sorted(actions)), 0.9, layout=layout)
-    assert [warning.filename for warning in caught] == [__file__]
-    assert value(mdp) == pytest.approx(VALUE)
+    message = r"the actions are in different orders: .*\(wait, cut\), but .*\(cut, wait\).*\.sel"
+    with pytest.raises(ValueError, match=message):
+        MDP(given, pd.DataFrame(R, AGES, sorted(actions)), 0.9, layout=layout)
 
 
 def test_the_row_of_a_single_state_runs_over_its_actions():
     by_state = [pd.DataFrame([[1], [1]], ["wait", "cut"])]
-    with pytest.warns(UserWarning, match="actions are in different orders"):
+    with pytest.raises(ValueError, match="actions are in different orders"):
         MDP(by_state, pd.DataFrame([[1, 2]], columns=["cut", "wait"]), 0.9, layout="sas")
 
 
@@ -234,6 +276,55 @@ def halves(age):
     return age == "low", age == "high"
 
 
+class TestNames:
+    ACTIONS = ["wait", "cut"]
+
+    @pytest.mark.parametrize(
+        ("P", "R", "states", "actions"),
+        [
+            (P, R, [0, 1, 2], [0, 1]),
+            (frames(P), R, AGES, [0, 1]),
+            (frames(P), pd.DataFrame(R, ["a", "b", "c"], ACTIONS), AGES, ACTIONS),
+            (P, pd.DataFrame(R, AGES, ACTIONS), AGES, ACTIONS),
+            (frames(P, None, ["a", "b", "c"]), pd.Series(R[:, 0], AGES), AGES, [0, 1]),
+            (P, pd.DataFrame(R[:, 0], AGES, ["reward"]), AGES, [0, 1]),
+            (P, pd.DataFrame(R[:, 0], AGES, ["reward"]).T, AGES, [0, 1]),
+            (Cube(P, a=ACTIONS, i=AGES, j=None), pd.DataFrame(R, None, ["a", "b"]), AGES, ACTIONS),
+            (P, Cube(P, a=ACTIONS, i=AGES, j=None), AGES, ACTIONS),
+            (
+                frames(P, ["a", "a", "b"], None),
+                pd.DataFrame(R, None, ["r", "r"]),
+                [0, 1, 2],
+                [0, 1],
+            ),
+            (P, pd.DataFrame(R, ["0", "1", "2"], ["0", "1"]), [0, 1, 2], [0, 1]),
+            (
+                P,
+                pd.DataFrame(R, [(0, 1), (0, 0), (0, 2)], [9, 5]),
+                [(0, 1), (0, 0), (0, 2)],
+                [9, 5],
+            ),
+        ],
+    )
+    def test_they_come_from_p_or_else_from_r(self, P, R, states, actions):
+        mdp = MDP(P, R, 0.9)
+        assert (mdp.states.tolist(), mdp.actions.tolist()) == (states, actions)
+
+    def test_they_are_those_of_the_states_and_not_of_the_next_ones_in_any_layout(self):
+        for layout, order in {"ass": (0, 1, 2), "sas": (1, 0, 2), "ssa": (1, 2, 0)}.items():
+            axes = [("a", self.ACTIONS), ("i", AGES), ("j", ["x", "y", "z"])]
+            cube = Cube(P.transpose(order), **dict(axes[k] for k in order))
+            mdp = MDP(cube, R, 0.9, layout=layout)
+            assert (mdp.states.tolist(), mdp.actions.tolist()) == (AGES, self.ACTIONS)
+
+    def test_errors_give_them(self):
+        rewards = pd.DataFrame(R, AGES, self.ACTIONS)
+        with pytest.raises(ValueError, match="at state low, action wait, next state mid"):
+            MDP(frames(P * [1, -1, 1]), rewards, 0.9)
+        with pytest.raises(ValueError, match="R is nan at state high, action wait"):
+            MDP(P, rewards.replace(4, np.nan), 0.9)
+
+
 class TestPairs:
     @pytest.fixture
     def given(self):
@@ -245,6 +336,18 @@ class TestPairs:
             states=pd.Series(index.map(lambda pair: AGES.index(pair[0])), index),
             actions=pd.Series([0, 1] * 3, index),
         )
+
+    def test_their_labels_name_the_states_and_the_actions(self, given):
+        mdp = MDP.from_pairs(**vars(given))
+        assert (mdp.states.tolist(), mdp.actions.tolist()) == (AGES, ["wait", "cut"])
+        rest = given.R.to_numpy(), 0.9, given.states.to_numpy(), given.actions.to_numpy()
+        mdp = MDP.from_pairs(given.P.reset_index(drop=True), *rest)
+        assert (mdp.states.tolist(), mdp.actions.tolist()) == (AGES, [0, 1])
+
+    def test_a_leftover_index_of_one_argument_is_refused(self, given):
+        rewards = given.R.reset_index(drop=True).sort_values()
+        with pytest.raises(ValueError, match="pairs are in different orders"):
+            MDP.from_pairs(**vars(given) | {"P": given.P.reset_index(drop=True), "R": rewards})
 
     def test_they_may_come_in_any_one_order(self, given):
         for name in ("P", "R", "states", "actions"):

@@ -189,7 +189,7 @@ def test_the_forms_of_a_policy(mdp, policy):
         ([0, np.nan, 0], "action nan at state 1, but"),
         ([0, np.inf, 0], "action inf at state 1, but"),
         ([0, 0, 1], "action 1 at state 2, which is unavailable"),
-        ([[1, 0], [1, 0], [1, 1e-30]], "at state 2 on action 1, which is unavailable"),
+        ([[1, 0], [1, 0], [1, 1e-30]], "at state 2, action 1, which is unavailable"),
         ([[1, 0], [0.5, 0.49], [1, 0]], "sums to 0.99 at state 1"),
         ([[1, 0], [0, 0], [1, 0]], "sums to 0 at state 1"),
         ([[1, 0], [np.inf, 0], [1, 0]], "sums to inf at state 1"),
@@ -204,6 +204,16 @@ def test_the_forms_of_a_policy(mdp, policy):
 def test_a_bad_policy_is_refused_with_its_state(mdp, policy, message):
     with pytest.raises(ValueError, match=f"^policy .*{message}"):
         gsovi.evaluate(mdp, policy)
+
+
+def test_a_table_with_an_entry_for_each_state_is_still_no_vector():
+    mdp = gsovi.MDP([np.eye(4)] * 3, np.ones(4), 0.5)
+    with pytest.raises(ValueError, match=r"policy must have shape .* got \(2, 2\)"):
+        gsovi.evaluate(mdp, np.zeros((2, 2)))
+    with pytest.raises(ValueError, match=r"initial_value must have shape .* got \(2, 2\)"):
+        gsovi.solve(mdp, initial_value=np.zeros((2, 2)))
+    with pytest.raises(ValueError, match=r"R must have shape .* got \(2, 2\)"):
+        gsovi.MDP.from_pairs(np.eye(4), np.ones((2, 2)), 0.5, range(4), [0] * 4)
 
 
 def test_an_action_that_a_list_of_pairs_lacks_is_unavailable():

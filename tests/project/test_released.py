@@ -1,4 +1,4 @@
-"""The two promises: programs of the latest release keep working, and what any release stored opens."""
+"""The two promises: the latest release's programs run, and what any release stored opens."""
 
 import ast
 import inspect
