@@ -16,6 +16,7 @@ from gsovi.model.replacing import with_rewards
 from gsovi.model.sharing import share_rows
 from gsovi.model.stored import StoredModel
 from gsovi.model.storing import store
+from gsovi.model.table import read_table
 from gsovi.model.transitions import Unavailable, transition_matrix
 
 AMBIGUOUS = (
@@ -104,6 +105,15 @@ class MDP:
         holds the probabilities of the next states. P is (L, S), dense or sparse.
         """
         return cls._from_reading(read_pairs(P, R, states, actions), discount)
+
+    @classmethod
+    def from_table(cls, table: object, discount: float) -> Self:
+        """The model of a DataFrame, or a dict of columns, with a row for each transition.
+
+        Its columns are state, action, next_state, probability and reward. The first three hold
+        names: text, numbers or tuples of those. A state and action with no row is unavailable.
+        """
+        return cls._from_reading(read_table(table), discount)
 
     @classmethod
     def from_quantecon(cls, ddp: Any) -> Self:
