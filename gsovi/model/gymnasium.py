@@ -96,7 +96,8 @@ def read_table(table: object) -> Reading:
     # In a state such as a hole in the ice, every action just ends the episode on the spot.
     # That is no choice and must earn no entropy, so only the first action stays available.
     eventful = goes_on | (next_state != state) | (reward != 0)
-    in_a_hole = np.isin(state, state[eventful], invert=True)
+    holes = np.setdiff1d(range(end), state[eventful])
+    in_a_hole = np.isin(state, holes)
     is_a_later_action = action != action[state.searchsorted(state)]
 
     outcomes = Outcomes(
@@ -108,7 +109,8 @@ def read_table(table: object) -> Reading:
     )
     A = outcomes.action.max() + 1
     names = ModelNames(Names("state", range(end)), Names("action", range(A)))
-    return read_outcomes(outcomes, names, n_states=end + 1)._replace(episodic=True)
+    reading = read_outcomes(outcomes, names, n_states=end + 1)
+    return reading._replace(episodic=True, ended=holes)
 
 
 def _list_outcomes(table: Any) -> Array:

@@ -43,8 +43,12 @@ def read_policy(model: StoredModel, policy: object) -> Array:
 def _read_actions(model: StoredModel, actions: Array) -> Array:
     """It makes no (S, A) table, which could dwarf a model that was given as pairs."""
     arrangement = model.arrangement
+    actions = model.with_end(actions)
+    if model.ended is not None:
+        excused = model.ended[np.isin(actions[model.ended], model.names.actions.array)]
+        actions[excused] = model.reward_table()[excused].argmax(axis=1)
     action_of_pair = arrangement.actions_at(np.arange(model.rewards.size))
-    action_of_state = arrangement.spread(model.with_end(actions))
+    action_of_state = arrangement.spread(actions)
     chosen = action_of_pair.reshape(arrangement.shape) == action_of_state
 
     found = arrangement.count(chosen & model.available())
@@ -74,10 +78,14 @@ def _read_probabilities(model: StoredModel, table: Array, rounded_zero: float) -
             f"policy sums to {sums[state]:.9g} at {model.names.states.describe(state)}: "
             "the probabilities of the actions must sum to 1, within 1e-6"
         )
-    well_placed = (table == 0) | np.isfinite(model.reward_table())
+    table /= sums[:, None]
+    available = np.isfinite(model.reward_table())
+    if model.ended is not None:
+        table[model.ended] = available[model.ended]
+    well_placed = (table == 0) | available
     model.names.require(well_placed, f"policy has weight at {{pair}}, {UNAVAILABLE}")
 
-    normalised = model.with_end(table / sums[:, None])
+    normalised = model.with_end(table)
     normalised[len(table) :, 0] = 1  # the end of an episode, if there is one, has only action 0
     return model.arrangement.from_table(normalised)
 

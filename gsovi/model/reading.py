@@ -47,6 +47,7 @@ class Reading(NamedTuple):
     reward_sizes: Array | None = None  # Σ p·|r| for each row of P, if the rewards are such means
     summed_terms: int = 0  # the most numbers that reading has added up into one
     episodic: bool = False  # the last state is ours, and stands for the end of an episode
+    ended: Index | None = None  # if so, the user's states in which it has already ended
 
 
 def read_arrays(P: object, R: object, layout: str) -> Reading:

@@ -32,6 +32,7 @@ class StoredModel:
     sum_roundoff: float  # the relative error of a product with P: see `arrays.sum_roundoff`
     reward_error: Array | None  # a bound for each pair, if its reward was computed
     episodic: bool
+    ended: Index | None = None  # states such as a hole in the ice, where any action will do
     names: ModelNames
 
     @property

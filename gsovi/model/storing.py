@@ -44,6 +44,7 @@ def store(reading: Reading, shared: SharedRows, discount: float, roundoff: float
         sum_roundoff=roundoff,
         reward_error=reward_error,
         episodic=reading.episodic,
+        ended=reading.ended,
         names=reading.names,
     )
 

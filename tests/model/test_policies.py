@@ -129,6 +129,47 @@ def test_a_random_walk_on_the_lake():
     assert value[5] == 0  # a hole
 
 
+class TestWhereAnEpisodeHasEnded:
+    @pytest.mark.parametrize(
+        ("policy", "at_the_start"),
+        [
+            (np.full((16, 4), 0.25), 0.007767),
+            (np.ones(16), 0.030452),
+            (np.eye(4)[[1] * 16], 0.030452),
+        ],
+    )
+    def test_any_action_will_do_on_the_lake(self, policy, at_the_start):
+        lake = gsovi.MDP.from_gymnasium(gymnasium.make("FrozenLake-v1"), 0.95)
+        before = policy.copy()
+        for mdp in (lake, lake.replace(rewards=lake.rewards)):
+            value = gsovi.evaluate(mdp, policy)
+            assert value[0] == pytest.approx(at_the_start, abs=5e-7) and not value[[5, 15]].any()
+        assert (policy == before).all()
+
+    @pytest.fixture(params=[2, 40], ids=["padded", "as a list"])
+    def last(self, request):
+        return request.param
+
+    @pytest.fixture
+    def uneven(self, last):
+        """State 1 is a hole whose first action is 1. In state 2, one ends the episode for 4."""
+        falls = [(1, 1, 0, True)]
+        table = [{0: [(1, 2, 1, False)]}, {1: falls, last: falls}, {1: [(1, 2, 4, True)]}]
+        return gsovi.MDP.from_gymnasium(table, 0.5)
+
+    def test_whichever_action_the_model_has_kept(self, uneven, last):
+        for policy in ([0, last, 1], np.eye(last + 1)[[0, last, 1]], {2: 1, 1: last, 0: 0}):
+            assert gsovi.evaluate(uneven, policy) == pytest.approx([3, 0, 4])
+
+    def test_but_nowhere_else_and_nothing_that_is_no_action(self, uneven, last):
+        for policy in ([0, 1, last], np.eye(last + 1)[[0, 1, last]]):
+            with pytest.raises(ValueError, match="state 2.*unavailable"):
+                gsovi.evaluate(uneven, policy)
+        for action in (last + 1, -1, 0.5, np.nan):
+            with pytest.raises(ValueError, match="at state 1, but an action is a whole number"):
+                gsovi.evaluate(uneven, [0, action, 1])
+
+
 def test_one_ruinous_state_does_not_spoil_the_others():
     mdp = gsovi.MDP([np.eye(3)], [-1e20, 1, 2], 0.5)
     assert gsovi.evaluate(mdp, [0, 0, 0]) == pytest.approx([-2e20, 2, 4], rel=1e-14)
