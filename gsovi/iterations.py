@@ -12,7 +12,7 @@ from gsovi.arguments import checked_relaxation, checked_sharpness, checked_start
 from gsovi.model.arrays import Array
 from gsovi.model.mdp import MDP
 from gsovi.newton import Jacobian, check_jacobian, reduced_step
-from gsovi.operators import smoothed_q_bellman
+from gsovi.operators import relax, smooth_max
 
 
 def value_iteration(
@@ -25,7 +25,8 @@ def value_iteration(
     """
     w = checked_relaxation(mdp, w)
     N = checked_sharpness(N)
-    return orbit(lambda q: smoothed_q_bellman(mdp, q, w, N), checked_start(mdp, q0))
+    # This is `smoothed_q_bellman`, without reading q and w again in each sweep.
+    return orbit(lambda q: relax(mdp, smooth_max(q, N), w), checked_start(mdp, q0))
 
 
 def second_order_value_iteration(

@@ -15,7 +15,7 @@ from gsovi.model.arrays import Array
 from gsovi.model.inputs import real_array
 from gsovi.model.mdp import MDP, stored_form
 from gsovi.model.memory import FLOAT_BYTES, require_memory
-from gsovi.operators import Relaxation, relax, smoothed_q_bellman, soften, softmax
+from gsovi.operators import Relaxation, read_q, read_w, relax, smoothed_q_bellman, soften, softmax
 
 __all__ = ["jacobian_matrix", "literal_step", "reduced_step"]
 
@@ -34,8 +34,8 @@ def jacobian_matrix(
 
     # The entry for (i, a) and (k, c) is wγ p(k | i, a) π(c | k) ...
     P = np.stack([real_array(mdp.transitions(a), "P") for a in range(A)], axis=1)
-    pi = softmax(q, N)
-    w_of_row = np.broadcast_to(w, (S, A))[:, :, None]
+    pi = softmax(read_q(mdp, q), N)
+    w_of_row = np.broadcast_to(read_w(mdp, w), (S, A))[:, :, None]
     J = np.repeat(w_of_row * mdp.discount * P, A, axis=2).reshape(n, n)
     J *= pi.ravel()
 
@@ -50,6 +50,7 @@ def literal_step(
     mdp: MDP, q: Array, w: Relaxation, N: float, jacobian: Jacobian = "exact"
 ) -> Array:
     """q - (I - J_U(q))⁻¹ (q - Uq): Algorithm 1, with the solve of Remark 2. O(S³A³) time."""
+    q = read_q(mdp, q)
     system = jacobian_matrix(mdp, q, w, N, jacobian)
     system.flat[:: len(system) + 1] -= 1  # J - I, in place: that stride runs down the diagonal
     available = np.isfinite(mdp.rewards)
@@ -71,12 +72,13 @@ def reduced_step(
     affine in the S numbers z, so those are the only unknowns.
     """
     check_jacobian(jacobian, w)
+    q = read_q(mdp, q)
     model = stored_form(mdp)
     r, gamma = mdp.rewards, mdp.discount
     smooth, pi = soften(q, N)
     bonus = smooth - _weighted_sum(pi, q)
     if np.ndim(w):
-        return _step_with_a_table(mdp, pi, bonus, w)
+        return _step_with_a_table(mdp, pi, bonus, read_w(mdp, w))
     if jacobian == "exact":
         # q' = w (r + γPz) + (1 - w) z, where z is the soft value of the policy π.
         z = solve_shifted(model.mix_table(gamma * pi), _weighted_sum(pi, r) + bonus / w)

@@ -1,10 +1,10 @@
 """The paper's operators, one function for each equation.
 
-Throughout, `v` is an (S,) array of values and `q` an (S, A) array of Q-values, with -inf for an
-unavailable action. `w` is the relaxation and `N` the sharpness of the smooth maximum; N = inf is
-the maximum itself. Each function returns a new array. None checks its arguments, so that one can
-watch what happens beyond w*; the iterators in `gsovi` do. The code writes 1.0 - w, as with
-NumPy's small integers 1 - w could wrap around.
+Throughout, `v` is an (S,) array of values and `q` an (S, A) array of Q-values, whose entry for an
+unavailable action does not count. `w` is the relaxation and `N` the sharpness of the smooth
+maximum; N = inf is the maximum itself. Each function returns a new array. None checks its numbers,
+so that one can watch what happens beyond w*; the iterators in `gsovi` do. The code writes 1.0 - w,
+as with NumPy's small integers 1 - w could wrap around.
 
 The paper's w is one number. Here it may also be an (S, A) table, with a w for each state and
 action. That is our extension, which notebooks/extensions.ipynb derives.
@@ -16,6 +16,7 @@ from typing import Literal, TypeAlias, overload
 import numpy as np
 
 from gsovi.model.arrays import Array
+from gsovi.model.matching import in_order
 from gsovi.model.mdp import MDP, stored_form
 
 __all__ = [
@@ -35,7 +36,9 @@ Relaxation: TypeAlias = float | Array
 
 def q_values(mdp: MDP, v: Array) -> Array:
     """r(i, a) + γ Σ_j p(j | i, a) v(j), equation (6)."""
-    return mdp.rewards + mdp.discount * stored_form(mdp).expect_table(v)
+    model = stored_form(mdp)
+    v = in_order(v, "v", model.names.states)
+    return mdp.rewards + mdp.discount * model.expect_table(v)
 
 
 def bellman(mdp: MDP, v: Array) -> Array:
@@ -45,7 +48,7 @@ def bellman(mdp: MDP, v: Array) -> Array:
 
 def q_bellman(mdp: MDP, q: Array) -> Array:
     """The right-hand side of the Q-Bellman equation (8)."""
-    return q_values(mdp, q.max(axis=1))
+    return q_values(mdp, read_q(mdp, q).max(axis=1))
 
 
 @overload
@@ -64,8 +67,9 @@ def optimal_relaxation(mdp: MDP, per_pair: bool = False) -> Relaxation:
 
 def relaxed_bellman(mdp: MDP, v: Array, w: Relaxation) -> Array:
     """T_w v = w Tv + (1 - w) v, equation (11). A table of w goes inside the maximum."""
+    v = in_order(v, "v", stored_form(mdp).names.states)
     if np.ndim(w) == 2:
-        return relax(mdp, v, w).max(axis=1)
+        return relax(mdp, v, read_w(mdp, w)).max(axis=1)
     return w * bellman(mdp, v) + (1.0 - w) * v
 
 
@@ -76,7 +80,7 @@ def relaxed_q_bellman(mdp: MDP, q: Array, w: Relaxation) -> Array:
 
 def smoothed_q_bellman(mdp: MDP, q: Array, w: Relaxation, N: float) -> Array:
     """Uq, equation (17) and the right-hand side of (16)."""
-    return relax(mdp, smooth_max(q, N), w)
+    return relax(mdp, smooth_max(read_q(mdp, q), N), read_w(mdp, w))
 
 
 def relax(mdp: MDP, v: Array, w: Relaxation) -> Array:
@@ -104,3 +108,15 @@ def soften(x: Array, N: float) -> tuple[Array, Array]:
         weights = np.exp(float(N) * (x - top))
     total = weights.sum(axis=0)
     return (top + np.log(total) / N).T, (weights / total).T
+
+
+def read_q(mdp: MDP, q: Array) -> Array:
+    """q in the model's order, with -inf for each unavailable action."""
+    return stored_form(mdp).masked_table(q, "q", gap=-math.inf)
+
+
+def read_w(mdp: MDP, w: Relaxation) -> Relaxation:
+    """The same for a table of w, with 1 for each such action. One number stays as it is."""
+    if isinstance(w, float) or np.ndim(w) != 2:  # the first test is many times faster
+        return w
+    return stored_form(mdp).masked_table(w, "w", gap=1)

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from gsovi.model import arrays
 from gsovi.model.arrangements import Arrangement, Number, Padded
 from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse
+from gsovi.model.matching import in_order
 from gsovi.model.names import ModelNames
 
 
@@ -147,6 +148,11 @@ class StoredModel:
         """`rewards` as an (S, A) table, with -inf in its gaps. It may be a view."""
         return self.without_end(self.arrangement.to_table(self.rewards, gap=-np.inf))
 
+    def masked_table(self, table: Array, name: str, gap: float) -> Array:
+        """A user's (S, A) table in the model's order, with `gap` in its gaps. It is not checked."""
+        table = in_order(table, name, *self.names)
+        return table if self._gaps is None else np.where(self._gaps, gap, table)
+
     def expect_table(self, v: Array) -> Array:
         """`expect` as an (S, A) table. Its gaps are finite, but mean nothing."""
         expected = self.expect(self.with_end(np.asarray(v)))
@@ -171,6 +177,11 @@ class StoredModel:
         # No number is out of range, and "clip" is faster than the check for one.
         for_pairs = for_rows if self.rows is None else for_rows.take(self.rows, mode="clip")
         return for_pairs.reshape(self.arrangement.shape)
+
+    @cached_property
+    def _gaps(self) -> Mask | None:
+        gaps = np.isneginf(self.reward_table())
+        return gaps if gaps.any() else None
 
     @cached_property
     def _common_length(self) -> int | None:
