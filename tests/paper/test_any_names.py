@@ -76,7 +76,5 @@ def test_the_plots_name_them(names):
     expected = ["SOVI", *(f"{name} (own)" if name == "SOVI" else name for name in names)]
     assert legend_of(plots.spread(runs, xlabel="states")) == expected
 
-    figure, ax = plots.stack()
-    plots.lines(ax, runs, "mdp", "error", style="algorithm")
-    plots.legend_below(ax)
+    figure, _ = plots.for_print(runs, "mdp", "error")
     assert legend_of(figure) == expected

@@ -27,7 +27,7 @@ from gsovi.paper.protocols import (
     trials,
 )
 from gsovi.paper.random_mdps import random_problem
-from gsovi.paper.timing import one_thread, seconds_in_turn, seconds_per_update, standings
+from gsovi.paper.timing import one_thread, seconds_in_turn, standings
 
 
 def test_the_generator_gives_the_known_draws():
@@ -97,7 +97,7 @@ class Slow:
 
 def test_timing_leaves_out_the_setup():
     slow = Slow()
-    assert seconds_per_update(slow.iterates(), 1, lambda: slow.now) == 3
+    assert seconds_in_turn({"slow": slow.iterates()}, 1, lambda: slow.now) == {"slow": 3}
 
 
 def test_entrants_take_turns_and_warm_up():
