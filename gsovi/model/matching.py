@@ -23,10 +23,6 @@ def in_order(values: object, name: str, *axes: Names) -> Any:
     """
     if isinstance(values, np.ndarray):
         return values
-    if isinstance(values, list | tuple):
-        kinds = set(map(type, values))  # far faster than asking each row
-        if any(hasattr(kind, "to_numpy") for kind in kinds):
-            return [in_order(row, name, axes[-1]) for row in values]
     is_vector = len(axes) == 1
     if is_vector and isinstance(values, Mapping):
         order = _matched(list(values), name, *axes)

@@ -117,8 +117,6 @@ def test_the_axis_of_the_actions_is_read_alike(argument):
     table = pd.DataFrame(numbers, STATES, ACTIONS)
     expected = call(machine(), numbers)
     assert (call(machine(), table.iloc[::-1, ::-1]) == expected).all()
-    rows = [table.iloc[0, ::-1], numbers[1], table.iloc[2]]
-    assert (call(machine(), rows) == expected).all()
     with pytest.raises(ValueError, match="label 'mend', which is not among mdp.actions"):
         call(machine(), table.rename(columns={"replace": "mend"}))
     with pytest.raises(ValueError, match="actions' numbers in different orders"):
