@@ -92,7 +92,7 @@ def _first_names(kind: str, count: int, axes: Iterable[Axis]) -> Names:
 def _named_by(rows: list[Axis], numbers: Index) -> Iterator[Axis]:
     """The labels of the states or actions in order, if the pairs' hold them, as (s, a) does."""
     for axis in rows:
-        if axis.labels.dtype.kind in "iuf":  # these only count the pairs
+        if axis.labels.dtype.kind in "iuf" and axis.labels.is_unique:  # these only count the pairs
             continue
         _, first, number = np.unique(numbers, return_index=True, return_inverse=True)
         levels = range(axis.labels.nlevels)

@@ -399,6 +399,13 @@ class TestPairs:
         with pytest.raises(ValueError, match=BOTH_ORDERS):
             MDP.from_pairs(**vars(given) | {"P": given.P[SORTED]})
 
+    def test_or_if_those_labels_are_numbers(self):
+        rows = pd.DataFrame(P.transpose(1, 0, 2).reshape(6, 3), np.repeat([9, 5, 0], 2), [9, 5, 0])
+        rest = R.ravel(), 0.9, [0, 0, 1, 1, 2, 2], [0, 1] * 3
+        assert MDP.from_pairs(rows, *rest).states.tolist() == [9, 5, 0]
+        with pytest.raises(ValueError, match="states are in different orders"):
+            MDP.from_pairs(rows.sort_index(axis=1), *rest)
+
     def test_rows_that_are_only_counted_say_nothing(self):
         assert MDP.from_pairs(pd.DataFrame(P[0]), R[:, 0], 0.9, [2, 0, 1], [0, 0, 0]).n_states == 3
 
