@@ -27,10 +27,7 @@ class Ragged:
         self.n_actions = n_actions
         self.shape: tuple[int, ...] = actions.shape
         self.actions = actions.astype(np.min_scalar_type(n_actions))
-        if len(states) == n_states * n_actions:  # every pair is there, so none need be looked for
-            boundaries = np.arange(0, len(states) + 1, n_actions)
-        else:
-            boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
+        boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
         self.starts = boundaries[:-1]  # the place of each state's first pair
         self.counts = boundaries[1:] - self.starts  # and the number of its pairs
 
@@ -53,8 +50,6 @@ class Ragged:
     def first_best(self, x: Array, maxima: Array) -> Index:
         """The place at which each state first reaches its maximum."""
         (places,) = (x == self.spread(maxima)).nonzero()
-        if len(places) == self.n_states:  # no state has a tie
-            return places
         return places[places.searchsorted(self.starts)]
 
     def non_zeros(self, x: Array) -> tuple[Index, Index]:

@@ -114,8 +114,9 @@ def read_pairs(
     if names is None:
         given = {"P": P, "R": R, "states": states, "actions": actions}
         names = labels.names_in_pairs(given, pairs.states, pairs.actions, S)
-    if not _is_sorted(pairs):
-        pairs = _sorted(pairs, names)
+    order = _sorting_order(pairs, names)
+    if order is not None:
+        pairs = pairs.only(order)
         rewards = rewards[pairs.rows]
     return _list_available(stack_probabilities([given_P.parts], P), pairs, rewards, names)
 
@@ -174,18 +175,13 @@ def _fits(shape: tuple[int, ...], layout: str) -> bool:
     return shape[layout.index("s")] == shape[layout.rindex("s")]
 
 
-def _is_sorted(pairs: PairList) -> bool:
-    """Does each pair come strictly after the one before, by state and then action?"""
-    state = pairs.states[1:]
-    previous_state = pairs.states[:-1]
-    later_action = pairs.actions[1:] > pairs.actions[:-1]
-    later = (state > previous_state) | ((state == previous_state) & later_action)
-    return bool(later.all())
-
-
-def _sorted(pairs: PairList, names: ModelNames) -> PairList:
-    """The pairs by state and then action. One that is listed twice is refused."""
-    keys = pairs.states.astype(np.int64) * INT32_LIMIT + pairs.actions
+def _sorting_order(pairs: PairList, names: ModelNames) -> Index | None:
+    """By state and then action, or None if they are in that order. A repeated pair is refused."""
+    keys = pairs.states.astype(np.int64)
+    keys *= INT32_LIMIT
+    keys += pairs.actions
+    if (keys[1:] > keys[:-1]).all():
+        return None
     order = keys.argsort(kind="stable")
     repeated = np.diff(keys[order]) == 0
     if repeated.any():
@@ -195,4 +191,4 @@ def _sorted(pairs: PairList, names: ModelNames) -> PairList:
             f"{names.pair(pairs.states[first], pairs.actions[first])} is listed twice, as pairs "
             f"{first} and {second}: states and actions must name each pair once"
         )
-    return pairs.only(order)
+    return order
