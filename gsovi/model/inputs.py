@@ -3,6 +3,7 @@
 What these functions return may share the caller's memory, so it must not be written to.
 """
 
+import copy
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -48,38 +49,20 @@ def real_array(values: object, name: str) -> Array:
 def real_sparse(matrix: Any, name: str) -> Sparse:
     """A SciPy matrix of any format and type as float64 CSR.
 
-    SciPy does not check the indices of one that was built by hand, and would read out of bounds.
+    Unless asked, SciPy does not check the indices of one built by hand, and reads out of bounds.
     """
     if matrix.dtype.kind == "c":
         raise ValueError(f"{name} must hold real numbers, got {matrix.dtype}")
-    if matrix.format not in ("csr", "csc", "bsr", "coo"):
-        matrix = matrix.tocsr()
-    if matrix.format == "coo":
-        for indices, limit in zip(matrix.coords, matrix.shape):
-            _require_within(indices, limit, name)
-        return Sparse(matrix, dtype=float)
-
-    starts = matrix.indptr
-    used = starts[-1]
-    room = min(len(matrix.indices), len(matrix.data))
-    if starts[0] != 0 or used > room or (starts[1:] < starts[:-1]).any():
-        raise ValueError(f"{name} is malformed: its indptr must rise from 0 to at most {room}")
-    indexed_axis = 0 if matrix.format == "csc" else -1
-    limit = matrix.shape[indexed_axis]
-    if matrix.format == "bsr":  # its indices count blocks
-        limit //= matrix.blocksize[1]
-    _require_within(matrix.indices[:used], limit, name)
+    try:
+        if hasattr(matrix, "check_format"):
+            copy.copy(matrix).check_format()  # on a copy, since it also tidies the attributes
+            if matrix.indptr.max() > matrix.indptr[-1]:  # which it misses if the last is 0
+                raise ValueError("its indptr must not fall")
+        elif matrix.format == "coo":
+            matrix = sparse.coo_array(matrix)  # which checks its coordinates
+    except ValueError as error:
+        raise ValueError(f"{name} is malformed: {error}") from None
     return Sparse(matrix, dtype=float)
-
-
-def _require_within(indices: Index, limit: int, name: str) -> None:
-    if not _all_within(indices, limit):
-        wrong = indices[(indices < 0) | (indices >= limit)][0]
-        raise ValueError(f"{name} has the index {wrong}: expected one from 0 to {limit - 1}")
-
-
-def _all_within(indices: Index, limit: int) -> bool:
-    return bool(indices.min(initial=0) >= 0 and indices.max(initial=0) < limit)
 
 
 def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
@@ -87,7 +70,7 @@ def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
     array = flattened(real_array(values, name) if sparse.issparse(values) else np.asarray(values))
     if array.shape != (length,):
         raise ValueError(f"{name} must have shape (L,) = {(length,)}, got {array.shape}")
-    if array.dtype in (np.int32, np.int64) and _all_within(array, limit):
+    if array.dtype in (np.int32, np.int64) and array.min() >= 0 and array.max() < limit:
         return array  # the usual case needs no copy
     numbers = real_array(array, name)
     good = (numbers >= 0) & (numbers < limit) & (numbers == np.floor(numbers))

@@ -193,9 +193,9 @@ def test_masked_rewards_are_unavailable():
 def test_a_matrix_built_by_hand_is_checked(kind, index, last):
     matrix = kind(np.eye(2))
     matrix.indices[1], matrix.indptr[2] = index, last
-    with pytest.raises(ValueError, match="P (has the index|is malformed)"):
+    with pytest.raises(ValueError, match="P is malformed"):
         MDP([matrix], [0, 0], 0.9)
-    with pytest.raises(ValueError, match="P (has the index|is malformed)"):
+    with pytest.raises(ValueError, match="P is malformed"):
         MDP.from_pairs(matrix, [0, 0], 0.9, [0, 1], [0, 0])
 
 

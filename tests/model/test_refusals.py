@@ -93,22 +93,24 @@ class TestSparseMatrices:
         assert [mdp.transitions(a).toarray() for a in (0, 1)] == pytest.approx(P)
 
     @pytest.mark.parametrize(
-        ("kind", "part", "place", "wrong", "message"),
+        ("kind", "part", "place", "wrong"),
         [
-            ("csr", "indptr", 0, 1, "malformed"),
-            ("csr", "indptr", -1, 9, "malformed"),
-            ("csr", "indices", 0, 2, "the index 2: expected one from 0 to 1"),
-            ("csr", "indices", -1, -1, "the index -1"),
-            ("csc", "indices", 0, 4, "the index 4: expected one from 0 to 3"),
-            ("coo", "row", 0, 4, "the index 4: expected one from 0 to 3"),
-            ("coo", "col", 0, 2, "the index 2: expected one from 0 to 1"),
-            ("bsr", "indices", 0, 1, "the index 1: expected one from 0 to 0"),
+            ("csr", "indptr", 0, 1),
+            ("csr", "indptr", 1, 5),
+            ("csr", "indptr", -1, 9),
+            ("csr", "indices", 0, 2),
+            ("csr", "indices", -1, -1),
+            ("csc", "indices", 0, 4),
+            ("coo", "row", 0, 4),
+            ("coo", "col", 0, 2),
+            ("coo", "col", 0, -1),
+            ("bsr", "indices", 0, 1),
         ],
     )
-    def test_an_index_out_of_range(self, kind, part, place, wrong, message):
+    def test_an_index_out_of_range(self, kind, part, place, wrong):
         rows = sparse.csr_array(np.full((4, 2), 0.5)).asformat(kind)
         getattr(rows, part)[place] = wrong
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(ValueError, match="P is malformed: .*ind"):
             MDP.from_pairs(rows, np.zeros(4), 0.9, [0, 0, 1, 1], [0, 1, 0, 1])
 
     def test_fewer_entries_than_indices(self):
