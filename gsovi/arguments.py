@@ -7,11 +7,12 @@ from gsovi.model.arrays import Array
 from gsovi.model.inputs import real_number
 from gsovi.model.matching import table_for
 from gsovi.model.mdp import MDP, stored_form
+from gsovi.model.names import require
 from gsovi.operators import Relaxation, optimal_relaxation
 
 ROUNDING = 1e-15  # a 1 - γp that the caller worked out may differ from ours by this much
 BEYOND_ITS_LIMIT = (
-    "w is {} at {pair}: expected a number in (0, {}], since the limit for a pair is "
+    "w is {} at {where}: expected a number in (0, {}], since the limit for a pair is "
     "1 / (1 - γ p(i | i, a))"
 )
 
@@ -32,7 +33,7 @@ def _checked_table(mdp: MDP, w: ArrayLike) -> Array:
     table = read_table(mdp, w, "w", unavailable=1)
     limits = optimal_relaxation(mdp, per_pair=True)
     allowed = (table > 0) & (table <= _rounded_up(limits))
-    stored_form(mdp).names.require(allowed, BEYOND_ITS_LIMIT, table, limits)
+    require(allowed, BEYOND_ITS_LIMIT, table, limits, axes=stored_form(mdp).names)
     return table
 
 
@@ -52,7 +53,7 @@ def checked_start(mdp: MDP, q0: ArrayLike) -> Array:
     """`q0` as a new table, with -inf for each unavailable action."""
     q = read_table(mdp, q0, "q0", unavailable=-np.inf)
     valid = np.isfinite(q) == np.isfinite(mdp.rewards)
-    stored_form(mdp).names.require(valid, "q0 is {} at {pair}: expected a finite number", q)
+    require(valid, "q0 is {} at {where}: expected a finite number", q, axes=stored_form(mdp).names)
     return q
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gsovi.model.arrays import INT32_LIMIT, Array
 from gsovi.model.inputs import whole_numbers
-from gsovi.model.names import ModelNames, Names
+from gsovi.model.names import ModelNames, Names, require
 from gsovi.model.outcomes import Outcomes, read_outcomes
 from gsovi.model.reading import Reading
 from gsovi.model.stacking import ROUNDED_ZERO
@@ -29,6 +29,10 @@ HARMLESS_WRAPPERS = (
     "RenderCollection",
     "RecordVideo",
     "RecordEpisodeStatistics",
+)
+NO_OUTCOME = (
+    "env lists next state {:.15g} with probability {} at state {:.0f}, action {:g}: expected one "
+    "of its states and a number in [0, 1]"
 )
 NOWHERE = (0, -1, 0, False)  # stands for an empty list of outcomes, so that its pair is refused
 
@@ -85,13 +89,7 @@ def read_table(table: object) -> Reading:
     goes_on = terminated == 0
     entered = goes_on & (probability > 0)  # any other next state may be -1, say
     valid = (np.isin(next_state, range(end)) | ~entered) & (probability >= -ROUNDED_ZERO)
-    if not valid.all():
-        k = valid.argmin()
-        raise ValueError(
-            f"env lists next state {next_state[k]:g} with probability {probability[k]} at state "
-            f"{state[k]:.0f}, action {action[k]:g}: expected a state below {end} and a number in "
-            "[0, 1]"
-        )
+    require(valid, NO_OUTCOME, next_state, probability, state, action)
 
     # In a state such as a hole in the ice, every action just ends the episode on the spot.
     # That is no choice and must earn no entropy, so only the first action stays available.

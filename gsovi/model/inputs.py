@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from gsovi.model.arrays import Array, Index, Matrix, Sparse
+from gsovi.model.names import require
 
 REAL_KINDS = "biufO"  # NumPy's codes for booleans, integers, floats and Python's own objects
 
@@ -73,12 +74,9 @@ def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
     if array.dtype in (np.int32, np.int64) and array.min() >= 0 and array.max() < limit:
         return array  # the usual case needs no copy
     numbers = real_array(array, name)
-    good = (numbers >= 0) & (numbers < limit) & (numbers == np.floor(numbers))
-    if not good.all():
-        k = good.argmin()
-        raise ValueError(
-            f"{name}[{k}] is {array[k]}: expected a whole number from 0 to {limit - 1}"
-        )
+    valid = numbers == numbers.round().clip(0, limit - 1)
+    rule = f"expected a whole number from 0 to {limit - 1}"
+    require(valid, f"{name}[{{}}] is {{}}: {rule}", np.arange(length), array)
     return numbers.astype(np.intp)
 
 

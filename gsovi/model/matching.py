@@ -10,7 +10,7 @@ import numpy as np
 
 from gsovi.model.arrays import Array, Index
 from gsovi.model.inputs import real_array
-from gsovi.model.names import UNKNOWN, ModelNames, Names, as_text, without_shared_levels
+from gsovi.model.names import UNKNOWN, ModelNames, Names, as_text, require, without_shared_levels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,7 +101,6 @@ def _matched(labels: list[object], name: str, names: Names) -> Index:
             f"mdp.{names.kind}s. Use those names, or a plain array in their order"
         )
     counts = np.bincount(positions, minlength=names.count)
-    for position in np.flatnonzero(counts != 1):
-        fault = "repeats" if counts[position] else "lacks"
-        raise ValueError(f"{name} {fault} {names.describe(position)}: it must have each once")
+    require(counts <= 1, f"{name} repeats {{where}}", axes=[names])
+    require(counts > 0, f"{name} lacks {{where}}", axes=[names])
     return positions.argsort()

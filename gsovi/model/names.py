@@ -9,7 +9,7 @@ from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
-from gsovi.model.arrays import Array, Index, Mask
+from gsovi.model.arrays import Index, Mask
 
 UNKNOWN = -1  # the position of a label that is no name
 
@@ -78,12 +78,18 @@ class ModelNames(NamedTuple):
         """How a message refers to the pair at these positions."""
         return f"{self.states.describe(state)}, {self.actions.describe(action)}"
 
-    def require(self, valid: Mask, message: str, *tables: Array) -> None:
-        """Refuse the first pair that is not valid. The message gets it, and each table's entry."""
-        if not valid.all():
-            state, action = np.argwhere(~valid)[0]
-            entries = [table[state, action] for table in tables]
-            raise ValueError(message.format(*entries, pair=self.pair(state, action)))
+
+def require(valid: Mask, message: str, *beside: np.ndarray, axes: Sequence[Names] = ()) -> None:
+    """Refuse the first entry that is not valid.
+
+    The message has a {} for that entry of each array `beside`, and may have a {where} for its
+    names along the `axes`.
+    """
+    if not valid.all():
+        place = np.unravel_index(valid.argmin(), valid.shape)
+        where = ", ".join(map(Names.describe, axes, place))
+        entries = [array[place] for array in beside]
+        raise ValueError(message.format(*entries, where=where))
 
 
 def as_text(label: object) -> str:

@@ -7,11 +7,15 @@ from gsovi.model.arrangements import Padded
 from gsovi.model.arrays import Array
 from gsovi.model.checking import sums_to_one
 from gsovi.model.choices import by_position
-from gsovi.model.names import Names
+from gsovi.model.names import Names, require
 from gsovi.model.stacking import rounded_zero_of
 from gsovi.model.stored import StoredModel
 
-UNAVAILABLE = "which is unavailable there"
+UNAVAILABLE = "policy has weight at {where}, which is unavailable there"
+NO_PROBABILITY = "policy is {} at {where}: a probability must be a number in [0, 1]"
+NO_DISTRIBUTION = (
+    "policy sums to {:.9g} at {where}: the probabilities of the actions must sum to 1, within 1e-6"
+)
 NO_NAMES = "Only a dict or a Series can hold names, and only those in mdp.actions"
 ONE_ACTION = Names("action", range(1))
 
@@ -43,47 +47,40 @@ def read_policy(model: StoredModel, policy: object) -> Array:
 def _read_actions(model: StoredModel, actions: Array) -> Array:
     """It makes no (S, A) table, which could dwarf a model that was given as pairs."""
     arrangement = model.arrangement
-    actions = model.with_end(actions)
-    if model.ended is not None:
-        excused = model.ended[np.isin(actions[model.ended], model.names.actions.array)]
-        actions[excused] = model.reward_table()[excused].argmax(axis=1)
-    action_of_pair = arrangement.actions_at(np.arange(model.rewards.size))
-    action_of_state = arrangement.spread(actions)
-    chosen = action_of_pair.reshape(arrangement.shape) == action_of_state
+    last = arrangement.n_actions - 1
+    in_range = actions == actions.round().clip(0, last)
+    rule = f"an action is a whole number from 0 to {last}"
+    require(
+        in_range,
+        f"policy takes action {{:.15g}} at {{where}}, but {rule}",
+        actions,
+        axes=model.names,
+    )
 
+    taken = model.with_end(actions)
+    if model.ended is not None:
+        taken[model.ended] = model.reward_table()[model.ended].argmax(axis=1)
+    action_of_pair = arrangement.actions_at(np.arange(model.rewards.size))
+    chosen = action_of_pair.reshape(arrangement.shape) == arrangement.spread(taken)
     found = arrangement.count(chosen & model.available())
     if not found.all():
         state = found.argmin()
-        action = actions[state]
-        taken = f"action {action:.15g}"
-        fault = f"but an action is a whole number from 0 to {arrangement.n_actions - 1}"
-        if action.is_integer() and 0 <= action < arrangement.n_actions:
-            taken = model.names.actions.describe(action)
-            fault = UNAVAILABLE
-        raise ValueError(f"policy takes {taken} at {model.names.states.describe(state)}, {fault}")
+        raise ValueError(UNAVAILABLE.format(where=model.names.pair(state, taken[state])))
     return chosen.astype(float)
 
 
 def _read_probabilities(model: StoredModel, table: Array, rounded_zero: float) -> Array:
     """The rows are held to the same rules as those of P."""
-    valid = table >= -rounded_zero  # a NaN fails too
-    message = "policy is {} at {pair}: a probability must be a number in [0, 1]"
-    model.names.require(valid, message, table)
+    require(table >= -rounded_zero, NO_PROBABILITY, table, axes=model.names)  # a NaN fails too
     table = np.maximum(table, 0)
     sums = table.sum(axis=1)
-    summing_to_one = sums_to_one(sums)
-    if not summing_to_one.all():
-        state = summing_to_one.argmin()
-        raise ValueError(
-            f"policy sums to {sums[state]:.9g} at {model.names.states.describe(state)}: "
-            "the probabilities of the actions must sum to 1, within 1e-6"
-        )
+    require(sums_to_one(sums), NO_DISTRIBUTION, sums, axes=model.names)
     table /= sums[:, None]
+
     available = np.isfinite(model.reward_table())
     if model.ended is not None:
         table[model.ended] = available[model.ended]
-    well_placed = (table == 0) | available
-    model.names.require(well_placed, f"policy has weight at {{pair}}, {UNAVAILABLE}")
+    require(available | (table == 0), UNAVAILABLE, axes=model.names)
 
     normalised = model.with_end(table)
     normalised[len(table) :, 0] = 1  # the end of an episode, if there is one, has only action 0

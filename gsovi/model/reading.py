@@ -13,11 +13,15 @@ from gsovi.model import arrays, inputs, labels
 from gsovi.model.arrangements import Ragged
 from gsovi.model.arrays import INT32_LIMIT, Array, Index
 from gsovi.model.checking import describe_entry
-from gsovi.model.names import ModelNames
+from gsovi.model.names import ModelNames, require
 from gsovi.model.rewards import expected_rewards
 from gsovi.model.stacking import GivenRows, pieces_of, stack, stack_probabilities
 
 REWARD_RULE = "a reward must be finite, or -inf for an action that is unavailable"
+NO_ACTION = (
+    "every action of {where} is missing or has the reward -inf: each state needs at least one "
+    "available action"
+)
 LAYOUTS = {"ass": "(A, S, S)", "sas": "(S, A, S)", "ssa": "(S, S, A)"}
 ROLES = {"ass": "asn", "sas": "san", "ssa": "sna"}  # for labels.py, with "n" for the next state
 
@@ -136,11 +140,7 @@ def _list_available(P: GivenRows, pairs: PairList, rewards: Array, names: ModelN
         rewards = rewards[available]
 
     listed = Ragged(pairs.states, pairs.actions, S, A)
-    if not listed.counts.all():
-        raise ValueError(
-            f"every action of {names.states.describe(listed.counts.argmin())} is missing or has "
-            "the reward -inf: each state needs at least one available action"
-        )
+    require(listed.counts > 0, NO_ACTION, axes=names)
     return Reading(
         P=P,
         available=listed,

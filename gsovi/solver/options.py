@@ -9,6 +9,7 @@ from gsovi.model.arrays import Array, max_norm
 from gsovi.model.inputs import flattened, real_array, real_number
 from gsovi.model.matching import in_order
 from gsovi.model.mdp import MDP, stored_form
+from gsovi.model.names import require
 
 LARGEST_VALUE = 1e290  # values beyond this would leave no room for the arithmetic on them
 
@@ -46,18 +47,12 @@ def starting_point(mdp: MDP, temperature: float, initial_value: ArrayLike | None
     if initial_value is None:
         return best_rewards
 
-    states = model.names.states
-    by_position = in_order(initial_value, "initial_value", states)
+    by_position = in_order(initial_value, "initial_value", model.names.states)
     guess = flattened(real_array(by_position, "initial_value"))
     if guess.shape != (mdp.n_states,):
         raise ValueError(
             f"initial_value must have shape (S,) = {(mdp.n_states,)}, got {guess.shape}"
         )
-    moderate = np.abs(guess) < limit
-    if not moderate.all():
-        state = moderate.argmin()
-        raise ValueError(
-            f"initial_value is {guess[state]} at {states.describe(state)}: "
-            "expected a finite number, well clear of overflow"
-        )
+    message = "initial_value is {} at {where}: expected a finite number, well clear of overflow"
+    require(np.abs(guess) < limit, message, guess, axes=model.names)
     return model.with_end(guess)

@@ -208,10 +208,9 @@ class TestAPolicyByName:
 
     def test_an_unavailable_action_is_refused_by_name(self):
         mdp = MDP(P, pd.DataFrame(R, STATES, ACTIONS).replace(6, -np.inf), 0.9)
-        with pytest.raises(ValueError, match="takes action keep at state worn, which is unavail"):
-            gsovi.evaluate(mdp, RULE)
-        with pytest.raises(ValueError, match="at state worn, action keep, which is unavailable"):
-            gsovi.evaluate(mdp, ODDS)
+        for policy in (RULE, ODDS):
+            with pytest.raises(ValueError, match="at state worn, action keep, which is unavail"):
+                gsovi.evaluate(mdp, policy)
 
 
 def test_replace_keeps_both_kinds_of_names_and_under_the_states():
@@ -234,6 +233,6 @@ def test_names_are_read_only(states, duplicate):
 
 
 def test_a_users_braces_stay_text_in_a_message():
-    mdp = machine(["{0}", "{pair}", "{"])
+    mdp = machine(["{0}", "{where}", "{"])
     with pytest.raises(ValueError, match=r"q0 is nan at state \{0\}, action keep"):
         gsovi.value_iteration(mdp, R * np.nan)

@@ -229,7 +229,7 @@ def test_the_forms_of_a_policy(mdp, policy):
         ([0, 0.5, 0], "action 0.5 at state 1, but"),
         ([0, np.nan, 0], "action nan at state 1, but"),
         ([0, np.inf, 0], "action inf at state 1, but"),
-        ([0, 0, 1], "action 1 at state 2, which is unavailable"),
+        ([0, 0, 1], "at state 2, action 1, which is unavailable"),
         ([[1, 0], [1, 0], [1, 1e-30]], "at state 2, action 1, which is unavailable"),
         ([[1, 0], [0.5, 0.49], [1, 0]], "sums to 0.99 at state 1"),
         ([[1, 0], [0, 0], [1, 0]], "sums to 0 at state 1"),
