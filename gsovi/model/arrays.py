@@ -18,7 +18,6 @@ Matrix: TypeAlias = Array | Sparse
 ROUNDOFF = 2.0**-53  # the largest relative error of one float64 operation
 BLOCK = 2**16  # entries that are worked on at once, so that temporary arrays stay in the cache
 INT32_LIMIT = 2**31
-FEW_ENTRIES = 20_000  # up to here, NumPy copies rows of a sparse matrix faster than SciPy does
 
 
 def index_type(size: int) -> type[np.signedinteger]:
@@ -70,24 +69,13 @@ def take_rows(matrix: Matrix, rows: Index, length: int | None) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return matrix.take(rows, axis=0)
     if not length:
-        n_entries = len(rows) * matrix.nnz / matrix.shape[0]
-        return _gather_rows(matrix, rows) if n_entries < FEW_ENTRIES else matrix[rows]
+        return matrix[rows]
     # Rows of one length lie in memory as those of a dense array do, and are copied as fast.
     stored = slice(matrix.nnz)
     data = matrix.data[stored].reshape(-1, length).take(rows, axis=0)
     columns = matrix.indices[stored].reshape(-1, length).take(rows, axis=0)
     starts = np.arange(0, data.size + 1, length, dtype=columns.dtype)
     return Sparse((data.ravel(), columns.ravel(), starts), (len(rows), matrix.shape[1]))
-
-
-def _gather_rows(matrix: Sparse, rows: Index) -> Sparse:
-    """matrix[rows], without the checks that take most of SciPy's time on a small matrix."""
-    ends = matrix.indptr[1:].take(rows)
-    lengths = ends - matrix.indptr.take(rows)
-    starts = np.append(0, lengths).cumsum(dtype=lengths.dtype)
-    sources = np.arange(starts[-1]) + (ends - starts[1:]).repeat(lengths)  # one for each entry
-    taken = (matrix.data.take(sources), matrix.indices.take(sources), starts)
-    return Sparse(taken, (len(rows), matrix.shape[1]))
 
 
 def combine_rows(recipe: Sparse, matrix: Matrix) -> Matrix:
