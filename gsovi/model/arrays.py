@@ -27,9 +27,7 @@ def index_type(size: int) -> type[np.signedinteger]:
 
 def extremes(x: Array) -> tuple[float, float]:
     """The least and the greatest entry."""
-    if x.size < BLOCK:  # on a short vector, the time is in the call, and these calls are cheaper
-        return x.item(x.argmin()), x.item(x.argmax())
-    return float(x.min()), float(x.max())
+    return x.item(x.argmin()), x.item(x.argmax())  # on a short vector, faster than min and max
 
 
 def max_norm(x: Array) -> float:
