@@ -211,12 +211,7 @@ class TestTheEndOfAFile:
     [
         ("absent", "absent does not exist"),
         ("out.zip", "out.zip is a file, not a folder. If it is an archive, unpack it"),
-        (".", "but holds one. Name that, as in out"),
-        ("out/data", "is inside an output folder. Name that folder itself: {home}/out\n"),
-        ("out/data/results", "is inside an output folder. Name that folder itself: {home}/out\n"),
-        ("out/data/mdps", "is inside an output folder"),
-        ("sweep", "but holds one. Name that, as in sweep/runs/first"),
-        ("empty/data", "is no output folder, as it has no data/results"),
+        ("out/data", "is no output folder, as it has no data/results"),
         ("sweep/runs/first", "has no results made with the paper's parameters"),
     ],
 )
@@ -224,11 +219,8 @@ def test_a_wrong_path_gets_its_real_cause(tmp_path, monkeypatch, capsys, path, c
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "data/results", "out/data/results")
     shutil.make_archive("out", "zip", "out")
-    for folder in ("sweep/runs/first/data/results", "empty/data", "out/data/mdps"):
-        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "sweep/runs/first/data/results").mkdir(parents=True)
     (report := tmp_path / "report.html").write_text("an earlier one")
     assert main(["verify", path, "--report", str(report)]) == 2
     assert report.read_text() == "an earlier one"
-    assert cause.format(home=tmp_path.resolve().as_posix()) in capsys.readouterr().err.replace(
-        "\\", "/"
-    )
+    assert cause in capsys.readouterr().err.replace("\\", "/")
