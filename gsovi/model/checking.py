@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from gsovi.model import arrays
 from gsovi.model.arrays import ROUNDOFF, Array, Mask, Matrix, Sparse
@@ -49,7 +50,7 @@ def _check_entries(P: Matrix, rounded_zero: float, name_row: NameRow, states: Na
     if least > 0:
         return False
     if not least >= -rounded_zero:  # written so that a NaN fails too
-        entry = describe_entry(P, values >= -rounded_zero, name_row, states)
+        entry = describe_entry(P, lambda p: p >= -rounded_zero, name_row, states)
         raise ValueError(f"P is {entry}: a probability must be a number in [0, 1]")
     if least < 0:
         np.maximum(values, 0, out=values)
@@ -84,15 +85,13 @@ def normalised_or_zero(matrix: Matrix, rounded_zero: float) -> Sparse:
     return P
 
 
-def describe_entry(matrix: Matrix, good: Mask, name_row: NameRow, states: Names) -> str:
-    """The value and the position of the first stored entry that is not `good`."""
-    k = int(good.argmin())
-    if isinstance(matrix, np.ndarray):
-        row, column = divmod(k, matrix.shape[1])
-    else:
-        row = int(matrix.indptr.searchsorted(k, side="right")) - 1
-        column = matrix.indices[k]
-    return f"{arrays.entries(matrix)[k]} at {name_row(row)}, next {states.describe(column)}"
+def describe_entry(
+    matrix: Matrix, is_good: Callable[[Array], Mask], name_row: NameRow, states: Names
+) -> str:
+    """The value and the position of the first non-zero entry that is not good."""
+    listed = sparse.coo_array(matrix)
+    k = is_good(listed.data).argmin()
+    return f"{listed.data[k]} at {name_row(listed.row[k])}, next {states.describe(listed.col[k])}"
 
 
 def _describe_sum(total: float, where: str) -> str:

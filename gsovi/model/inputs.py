@@ -74,8 +74,9 @@ def whole_numbers(values: object, name: str, length: int, limit: int) -> Index:
     if array.dtype in (np.int32, np.int64) and array.min() >= 0 and array.max() < limit:
         return array  # the usual case needs no copy
     numbers = real_array(array, name)
-    valid = numbers == numbers.round().clip(0, limit - 1)
-    rule = f"expected a whole number from 0 to {limit - 1}"
+    last = limit - 1
+    valid = numbers == numbers.round().clip(0, last)
+    rule = f"expected a whole number from 0 to {last}"
     require(valid, f"{name}[{{}}] is {{}}: {rule}", np.arange(length), array)
     return numbers.astype(np.intp)
 

@@ -12,6 +12,7 @@ from gsovi.model.stacking import rounded_zero_of
 from gsovi.model.stored import StoredModel
 
 UNAVAILABLE = "policy has weight at {where}, which is unavailable there"
+NO_ACTION = "policy takes action {:.15g} at {where}, but an action is a whole number"
 NO_PROBABILITY = "policy is {} at {where}: a probability must be a number in [0, 1]"
 NO_DISTRIBUTION = (
     "policy sums to {:.9g} at {where}: the probabilities of the actions must sum to 1, within 1e-6"
@@ -49,13 +50,7 @@ def _read_actions(model: StoredModel, actions: Array) -> Array:
     arrangement = model.arrangement
     last = arrangement.n_actions - 1
     in_range = actions == actions.round().clip(0, last)
-    rule = f"an action is a whole number from 0 to {last}"
-    require(
-        in_range,
-        f"policy takes action {{:.15g}} at {{where}}, but {rule}",
-        actions,
-        axes=model.names,
-    )
+    require(in_range, f"{NO_ACTION} from 0 to {last}", actions, axes=model.names)
 
     taken = model.with_end(actions)
     if model.ended is not None:

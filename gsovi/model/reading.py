@@ -58,10 +58,12 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
     """P has three axes, whose order `layout` spells: "a" for the action and "s" for a state."""
     given_P = inputs.read_given(P, "P")
     S, A = _states_and_actions(given_P.shape, layout)
+    roles = ROLES[layout]
     stacked = stack_probabilities(pieces_of(given_P, layout), P)
 
     # Every state with every action. The stacked rows run through P's first axis, then the other.
-    numbers = np.arange(S * A, dtype=arrays.index_type(S * A))
+    L = S * A
+    numbers = np.arange(L, dtype=arrays.index_type(L))
     states = numbers[:S].repeat(A)
     actions = np.tile(numbers[:A], S)
     rows = numbers.reshape(A, S).T.ravel() if layout == "ass" else numbers
@@ -72,7 +74,7 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
     is_a_row = given_R.shape == (1, S) and S != A and hasattr(R, "shape")
     if is_a_row or given_R.shape in ((S,), (S, 1), (S, A)):
         table = inputs.real_array(given_R.parts, "R").reshape(S, -1)
-        names = labels.names_in_arrays(P, ROLES[layout], R, "-s" if is_a_row else "sa", S, A)
+        names = labels.names_in_arrays(P, roles, R, "-s" if is_a_row else "sa", S, A)
         return _list_available(stacked, pairs, np.broadcast_to(table, (S, A)).ravel(), names)
     if given_R.shape != given_P.shape:
         advice = "; transpose it" if given_R.shape == (A, S) else ""
@@ -82,16 +84,15 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
             f"R must have shape (S,) = {(S,)}, (S, A) = {(S, A)} or P's shape {given_P.shape}, "
             f"got {given_R.shape}{advice}"
         )
-    names = labels.names_in_arrays(P, ROLES[layout], R, ROLES[layout], S, A)
+    names = labels.names_in_arrays(P, roles, R, roles, S, A)
 
     def name_row(row: int) -> str:
         k = (rows == row).argmax()
         return names.pair(states[k], actions[k])
 
     each_transition = stack(pieces_of(given_R, layout))
-    allowed = arrays.entries(each_transition) < np.inf
-    if not allowed.all():
-        entry = describe_entry(each_transition, allowed, name_row, names.states)
+    if not arrays.entries(each_transition).max(initial=0) < np.inf:  # a NaN fails too
+        entry = describe_entry(each_transition, lambda r: r < np.inf, name_row, names.states)
         raise ValueError(f"R is {entry}: {REWARD_RULE}")
     expected = expected_rewards(each_transition, stacked)
     reading = _list_available(stacked, pairs, expected.rewards[rows], names)
@@ -170,9 +171,8 @@ def _states_and_actions(shape: tuple[int, ...], layout: str) -> tuple[int, int]:
 
 def _fits(shape: tuple[int, ...], layout: str) -> bool:
     """Are there three axes, none empty, and are the two of states equally long?"""
-    if len(shape) != 3 or 0 in shape:
-        return False
-    return shape[layout.index("s")] == shape[layout.rindex("s")]
+    length_of = dict(zip(layout, shape))
+    return 0 not in shape and shape == tuple(map(length_of.get, layout))
 
 
 def _sorting_order(pairs: PairList, names: ModelNames) -> Index | None:
