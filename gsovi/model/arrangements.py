@@ -27,7 +27,10 @@ class Ragged:
         self.n_actions = n_actions
         self.shape: tuple[int, ...] = actions.shape
         self.actions = actions.astype(np.min_scalar_type(n_actions))
-        boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
+        if states.size == n_states * n_actions:  # every pair is there, so none need be looked for
+            boundaries = np.arange(n_states + 1) * n_actions
+        else:
+            boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
         self.starts = boundaries[:-1]  # the place of each state's first pair
         self.counts = boundaries[1:] - self.starts  # and the number of its pairs
 
