@@ -355,22 +355,14 @@ def _dig_maze(side: int, seed: int) -> Index:
 
 def _cut_binomial(trials: Index, chance: Array, width: int) -> tuple[Index, Array]:
     """For each row, `width` counts of successes around the mean, and their probabilities."""
+    from scipy import stats  # which is slow to import, and serves only this model
+
     mean = trials * chance
     half_width = width // 2
     fewest = np.maximum(mean - half_width, 0).astype(int)
     most = np.minimum(trials, mean + half_width - 1)
     successes = fewest + np.arange(width)
-    failures = np.maximum(trials - successes, 0)
-
-    log_factorial = special.gammaln(np.arange(trials.max() + width) + 1)
-    log_of_one_order = special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
-    weights = np.exp(
-        log_of_one_order
-        + log_factorial[trials]
-        - log_factorial[successes]
-        - log_factorial[failures]
-    )
-    weights[successes > most] = 0
+    weights = np.where(successes <= most, stats.binom.pmf(successes, trials, chance), 0)
     return successes, weights / weights.sum(axis=1, keepdims=True)
 
 
