@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -43,6 +44,9 @@ class Table(NamedTuple):
 def read_table(given: object) -> Reading:
     table = _read_columns(given)
     for cells in (table.state, table.action, table.next_state):
+        with suppress(TypeError):  # a cell such as a list cannot go into a set
+            if all(map(_is_name, set(cells))):  # which spares us most of a million cells
+                continue
         table.require(np.fromiter(map(_is_name, cells), bool), NO_NAME)
     probability, reward = (
         np.fromiter(map(_as_number, cells), float) for cells in (table.probability, table.reward)
@@ -77,7 +81,7 @@ def _read_columns(given: Any) -> Table:
 
     table = Table(**cells)
     lengths = {len(column) if isinstance(column, Sequence) else 0 for column in table}
-    if len(lengths) > 1 or 0 in lengths:
+    if not 0 < min(lengths) == max(lengths):
         raise ValueError("table's columns must be lists, arrays or Series of one length, above 0")
     common_rows(columns, "rows")
     return table
@@ -88,7 +92,7 @@ def _is_name(cell: object) -> bool:
         return cell.strip() != ""
     if isinstance(cell, tuple):
         return all(map(_is_name, cell))
-    return isinstance(cell, int | float | Real) and cell == cell  # which NaN is not
+    return isinstance(cell, Real) and cell == cell  # which NaN is not
 
 
 def _as_number(cell: Any) -> float:
