@@ -117,6 +117,6 @@ def read_q(mdp: MDP, q: Array) -> Array:
 
 def read_w(mdp: MDP, w: Relaxation) -> Relaxation:
     """The same for a table of w, with 1 for each such action. One number stays as it is."""
-    if isinstance(w, float) or np.ndim(w) != 2:  # the first test is many times faster
+    if getattr(w, "ndim", 0) != 2:
         return w
     return stored_form(mdp).masked_table(w, "w", gap=1)

@@ -86,15 +86,16 @@ def read_table(table: object) -> Reading:
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(SUPPORTED) from error
     end = int(state[-1])
+    own_states = range(end)
     goes_on = terminated == 0
     entered = goes_on & (probability > 0)  # any other next state may be -1, say
-    valid = (np.isin(next_state, range(end)) | ~entered) & (probability >= -ROUNDED_ZERO)
+    valid = (np.isin(next_state, own_states) | ~entered) & (probability >= -ROUNDED_ZERO)
     require(valid, NO_OUTCOME, next_state, probability, state, action)
 
     # In a state such as a hole in the ice, every action just ends the episode on the spot.
     # That is no choice and must earn no entropy, so only the first action stays available.
     eventful = goes_on | (next_state != state) | (reward != 0)
-    holes = np.setdiff1d(range(end), state[eventful])
+    holes = np.setdiff1d(own_states, state[eventful])
     in_a_hole = np.isin(state, holes)
     is_a_later_action = action != action[state.searchsorted(state)]
 
@@ -106,7 +107,7 @@ def read_table(table: object) -> Reading:
         reward=np.where(in_a_hole & is_a_later_action, -np.inf, reward),
     )
     A = outcomes.action.max() + 1
-    names = ModelNames(Names("state", range(end)), Names("action", range(A)))
+    names = ModelNames(Names("state", own_states), Names("action", range(A)))
     reading = read_outcomes(outcomes, names, n_states=end + 1)
     return reading._replace(episodic=True, ended=holes)
 

@@ -39,8 +39,7 @@ class StoredModel:
     @property
     def n_own_states(self) -> int:
         """The number of states that the user sees."""
-        n_states = self.arrangement.n_states
-        return n_states - 1 if self.episodic else n_states
+        return self.names.states.count
 
     def available(self) -> Mask:
         """False at the gaps of a padded arrangement."""
@@ -148,9 +147,9 @@ class StoredModel:
         """`rewards` as an (S, A) table, with -inf in its gaps. It may be a view."""
         return self.without_end(self.arrangement.to_table(self.rewards, gap=-np.inf))
 
-    def masked_table(self, table: Array, name: str, gap: float) -> Array:
+    def masked_table(self, values: object, name: str, gap: float) -> Array:
         """A user's (S, A) table in the model's order, with `gap` in its gaps. It is not checked."""
-        table = in_order(table, name, *self.names)
+        table = in_order(values, name, *self.names)
         return table if self._gaps is None else np.where(self._gaps, gap, table)
 
     def expect_table(self, v: Array) -> Array:

@@ -94,13 +94,14 @@ def _fill_in(evidence: str, cases: Cases) -> str:
         return case.holds, abs(case.value - case.against)
 
     name = min(cases, key=margin)
-    if cases[name].reason:
-        return cases[name].reason
+    closest = cases[name]
+    if closest.reason:
+        return closest.reason
     in_order = list(cases.values())
     values = [case.value for case in in_order]
     return evidence.format(
         name=in_words(name),  # of the closest case
-        closest=cases[name],
+        closest=closest,
         first=in_order[0],
         last=in_order[-1],
         least=min(values),
