@@ -133,7 +133,6 @@ for model in MODELS:
 
 REAL_WORKLOADS = _names_in("real")
 MAIN_WORKLOADS = _names_in("main")
-OTHER_WORKLOADS = _names_in("other")
 SMALL_NAMES = [model.name for model in MODELS if model.small is not None]
 
 

@@ -80,7 +80,7 @@ class Solution:
     converged: bool
     iterations: int
     history: Array
-    status: str = "unknown"  # if it was built, or pickled, without one
+    status: str = "unknown"  # if it was built without one
 
     def __post_init__(self) -> None:
         if self.converged:
@@ -95,7 +95,6 @@ class Solution:
         """Left to themselves, `pickle` and `copy` would write to `__dict__`."""
         for name, value in state.items():
             object.__setattr__(self, name, value)
-        self.__post_init__()
 
     def __repr__(self) -> str:
         n_states, n_actions = self._q.shape  # type: ignore[attr-defined]  # without making it

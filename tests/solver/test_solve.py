@@ -22,7 +22,7 @@ from gsovi import examples, linear
 from gsovi.linear import solve_shifted
 from gsovi.model import memory
 from gsovi.paper import models as workloads
-from gsovi.paper.models import MAIN_WORKLOADS, OTHER_WORKLOADS
+from gsovi.paper.models import GROUP_OF
 from gsovi.paper.protocols import after
 from gsovi.solver import creeping, iterative, loop, refine, step
 
@@ -170,7 +170,7 @@ def bellman_residual(workload, value, temperature):
 
 
 @pytest.mark.parametrize("temperature", [0, 1e-3, 0.1])
-@pytest.mark.parametrize("name", MAIN_WORKLOADS + OTHER_WORKLOADS)
+@pytest.mark.parametrize("name", [name for name in GROUP_OF if GROUP_OF[name] in ("main", "other")])
 def test_every_kind_of_model_is_solved_in_few_steps(name, temperature):
     workload = workloads.make(name, 0.1)
     solution = gsovi.solve(workload.mdp(), temperature=temperature)
@@ -308,13 +308,11 @@ def test_a_solution_is_still_a_plain_record():
 
 
 @pytest.mark.parametrize(("max_iter", "status"), [(None, "converged"), (1, "unknown")])
-def test_a_solution_can_be_built_or_unpickled_without_a_status(max_iter, status):
+def test_a_solution_can_be_built_without_a_status(max_iter, status):
     fields = vars(quietly(examples.growth(20).mdp(), max_iter=max_iter))
     del fields["status"]
-    unpickled = object.__new__(gsovi.Solution)
-    unpickled.__setstate__(fields)
     assert len(fields) == 8
-    assert gsovi.Solution(*fields.values()).status == unpickled.status == status
+    assert gsovi.Solution(*fields.values()).status == status
 
 
 @pytest.mark.parametrize("duplicate", [lambda x: x, copy.copy, copy.deepcopy])
