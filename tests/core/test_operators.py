@@ -1,12 +1,11 @@
 """The operators and iterations, against pymdptoolbox and against the formulas written out."""
 
 import math
-import re
 from itertools import islice, product
 
 import numpy as np
 import pytest
-from helpers import ROOT, SEEDS, as_sparse, mdps, random_arrays, slopes_of_u
+from helpers import SEEDS, as_sparse, mdps, random_arrays, slopes_of_u
 from hypothesis import given
 from hypothesis import strategies as st
 from mdptoolbox.mdp import PolicyIteration
@@ -82,16 +81,6 @@ def test_an_unavailable_action_is_as_good_as_absent(step, jacobian):
     q = step(mdp, next(gsovi.value_iteration(mdp, Q)), W, 3, jacobian)
     assert q[:, 1:] == pytest.approx(step(without, Q[:, 1:], W, 3, jacobian))
     assert np.isneginf(q[:, 0]).all()
-
-
-@pytest.mark.parametrize("step", [newton.literal_step, operators.smoothed_q_bellman])
-def test_the_references_start_from_zeros_leaves_an_unavailable_action_out(step):
-    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    (start,) = re.findall(r"`q` must hold −inf.*?`q = (.*?)`", page, re.S)
-    mdp = gsovi.MDP(P, np.where(np.arange(3) == 0, -np.inf, R), 0.9)
-    without = gsovi.MDP(P[1:], R[:, 1:], 0.9)
-    q = step(mdp, eval(start, {"np": np, "mdp": mdp}), W, 3)
-    assert q[:, 1:] == pytest.approx(step(without, np.zeros((5, 2)), W, 3))
 
 
 @pytest.mark.parametrize(

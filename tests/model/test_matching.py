@@ -236,3 +236,9 @@ def test_a_users_braces_stay_text_in_a_message():
     mdp = machine(["{0}", "{where}", "{"])
     with pytest.raises(ValueError, match=r"q0 is nan at state \{0\}, action keep"):
         gsovi.value_iteration(mdp, R * np.nan)
+
+
+def test_a_shared_level_counts_once_any_label_is_a_name():
+    mdp = machine([(0, 0), (0, 1), (0, 2)])
+    with pytest.raises(ValueError, match=r"the label \(1, 0\)"):
+        gsovi.evaluate(mdp, {(0, 0): 0, (1, 0): 0, (2, 0): 1})
