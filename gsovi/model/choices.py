@@ -1,12 +1,13 @@
 """From a policy that has labels, and may hold the actions' names, to one that goes by position."""
 
 from collections.abc import Mapping
+from numbers import Real
 
 import numpy as np
 
 from gsovi.model.inputs import flattened
 from gsovi.model.matching import in_order, indexes_of
-from gsovi.model.names import UNKNOWN, ModelNames, Names, are_numbers
+from gsovi.model.names import UNKNOWN, ModelNames, Names
 
 AS_POSITIONS = "For positions, pass a plain array, such as .to_numpy() of a Series"
 
@@ -36,18 +37,25 @@ def by_position(policy: object, names: ModelNames) -> object:
         raise ValueError("policy must hold the name of one action for each state") from None
 
 
-def _positions_of(chosen: list[object], actions: Names, may_count: bool) -> list[object]:
-    """With `may_count`, whole numbers could be meant as positions even where they are names."""
-    positions = set(range(actions.count))
-    found = actions.find_at_any_level(chosen).tolist()
-    if UNKNOWN not in found:
-        if may_count and positions.issuperset(chosen) and found != chosen:
+def _positions_of(chosen: list[object], actions: Names, may_count: bool) -> list[int]:
+    """With `may_count`, whole numbers could be meant as positions even where names are numbers."""
+    by_name = actions.find_at_any_level(chosen).tolist()
+    positions: dict[object, int] = {k: k for k in range(actions.count)}
+    by_number = [
+        found if isinstance(action, str | tuple) else positions.get(action, UNKNOWN)
+        for action, found in zip(chosen, by_name)
+    ]
+    has_numbers = any(isinstance(name, Real) for name in actions.labels)
+
+    if UNKNOWN not in by_name:
+        if (may_count or not has_numbers) and UNKNOWN not in by_number and by_name != by_number:
             raise ValueError(
                 "policy's numbers are valid both as the actions' names and as their positions, "
-                f"and mean different actions. For names, pass a dict. {AS_POSITIONS}"
+                "and mean different actions. For names, pass a dict, which must have text where "
+                f"mdp.actions has. {AS_POSITIONS}"
             )
-    elif not are_numbers(actions.labels):
-        found = [action if action in positions else k for action, k in zip(chosen, found)]
+        return by_name
+    found = by_name if has_numbers else by_number
     if UNKNOWN in found:
         unknown = chosen[found.index(UNKNOWN)]
         raise ValueError(f"policy takes {unknown!r}, which is not in mdp.actions. {AS_POSITIONS}")

@@ -180,11 +180,24 @@ class TestAPolicyByName:
         mdp, by_name = machine(actions=actions), pd.Series([1, 1, 0], STATES)
         with pytest.raises(ValueError, match=r"valid both.*dict.*\.to_numpy\(\)"):
             gsovi.evaluate(mdp, by_name)
-        assert is_best(mdp, by_name.to_dict()) and is_best(mdp, (1 - by_name).to_numpy())
+        assert is_best(mdp, by_name.map(type(actions[0])).to_dict())
+        assert is_best(mdp, (1 - by_name).to_numpy())
+
+    def test_so_are_numbers_that_could_be_spelt_as_text_in_a_table(self):
+        """`read_csv` makes text of 1 and 2 if their column also has a word."""
+        actions = ["1", "2", "sell"]
+        stay = {"state": ["a"] * 3 + ["b"] * 3, "action": actions * 2, "probability": [1] * 6}
+        mdp = MDP.from_table(stay | {"next_state": stay["state"], "reward": [1, 2, 9] * 2}, 0.5)
+        for policy in ({"a": 2, "b": 2}, {"a": "sell", "b": 1}, pd.Series([2, 2])):
+            with pytest.raises(ValueError, match="valid both"):
+                gsovi.evaluate(mdp, policy)
+        assert gsovi.evaluate(mdp, {"a": "2", "b": "sell"}) == pytest.approx([4, 18])
+        assert gsovi.evaluate(mdp, {"a": 2, "b": 0}) == pytest.approx([18, 2])
 
     def test_but_not_if_they_mean_the_same_or_are_valid_in_one_way(self):
         assert is_best(machine(actions=[1, 2]), pd.Series([1, 1, 2], STATES))
         assert is_best(machine(actions=["1", "2"]), pd.Series(BEST, STATES))
+        assert is_best(machine(actions=["5", "9"]), pd.Series([5, 5, 9], STATES))
         always_keep = gsovi.evaluate(machine(actions=[0, 7]), pd.Series(0, STATES))
         assert always_keep == pytest.approx(gsovi.evaluate(machine(), [0, 0, 0]))
 
@@ -196,6 +209,7 @@ class TestAPolicyByName:
             (ACTIONS, pd.Series([0, 0, 2], STATES), "takes 2,"),
             (ACTIONS, pd.Series(["0", "0", "1"], STATES), "takes '0'"),
             ([5, 9], pd.Series(BEST, STATES), r"takes 0, .*\.to_numpy\(\)"),
+            (["1", "2"], pd.Series([0, 1, 2], STATES), "takes 2,"),
             (ACTIONS, RULE.tolist(), "Only a dict or a Series can hold names"),
             (["1", "0"], np.array(["1", "1", "0"], object), "Only a dict or a Series"),
             (ACTIONS, dict(zip(STATES, ODDS.tolist())), "the name of one action for each state"),
