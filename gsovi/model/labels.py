@@ -13,7 +13,7 @@ import numpy as np
 from gsovi.model.arrays import Index
 from gsovi.model.inputs import unboxed
 from gsovi.model.matching import in_two_orders, indexes_of, is_a_row, is_default, spelt
-from gsovi.model.names import ModelNames, Names, without_shared_levels
+from gsovi.model.names import UNKNOWN, ModelNames, Names, without_shared_levels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,14 +35,22 @@ def names_in_arrays(
     P: object, roles_in_P: str, R: object, roles_in_R: str, S: int, A: int
 ) -> ModelNames:
     """For whole arrays, whose shapes have been checked. Roles have a letter for each axis."""
-    axes = [*_axes(P, "P", roles_in_P), *_axes(R, "R", roles_in_R)]
+    of_R = list(_axes(R, "R", roles_in_R))
+    axes = [*_axes(P, "P", roles_in_P), *of_R]
+    of_states = [*_with_role("s", axes), *_with_role("n", axes)]
     of_actions = _with_role("a", axes)
-    _require_one_order(_with_role("sn", axes), "states", others=of_actions)
+    _require_one_order(of_states, "states")
     _require_one_order(of_actions, "actions")
-    return ModelNames(
-        states=_first_names("state", S, _with_role("s", axes)),
-        actions=_first_names("action", A, of_actions),
-    )
+    states = _first_names("state", S, of_states)
+
+    if S == A and states.given:  # then only the labels can show that a table is transposed
+        names_states = [UNKNOWN not in states.find(axis.labels) for axis in of_R]
+        if names_states == [False, True]:
+            raise ValueError(
+                "R has the states' names on its columns, and not on its rows. Transpose it, or "
+                "pass P's layout. If the actions are named after states, label R's rows too"
+            )
+    return ModelNames(states=states, actions=_first_names("action", A, of_actions))
 
 
 def names_in_pairs(given: dict[str, object], states: Index, actions: Index, S: int) -> ModelNames:
@@ -78,8 +86,8 @@ def _axes(values: object, name: str, roles: str) -> Iterator[Axis]:
             yield from _axes(part, f"{name}[{k}]", roles_in_part)
 
 
-def _with_role(roles: str, axes: list[Axis]) -> list[Axis]:
-    return [axis for axis in axes if axis.role in roles]
+def _with_role(role: str, axes: list[Axis]) -> list[Axis]:
+    return [axis for axis in axes if axis.role == role]
 
 
 def _first_names(kind: str, count: int, axes: Iterable[Axis]) -> Names:
@@ -105,13 +113,12 @@ def _named_by(rows: list[Axis], numbers: Index) -> Iterator[Axis]:
                 break
 
 
-def _require_one_order(axes: list[Axis], what: str, others: Sequence[Axis] = ()) -> None:
-    """The `others` run over something else, so one of them must not be in the place of an axis."""
+def _require_one_order(axes: list[Axis], what: str) -> None:
     if all(axis.labels.equals(axes[0].labels) for axis in axes):
         return  # the usual case, which need not spell out a million labels
     spellings: dict[tuple[str, ...], Axis] = {}
     for axis in axes:
-        spellings.setdefault(_texts(axis), axis)
+        spellings.setdefault(spelt(without_shared_levels(axis.labels)), axis)
     for (ours, one), (theirs, other) in combinations(spellings.items(), 2):
         both_have_names = one.has_names and other.has_names
         if in_two_orders(ours, theirs) or (both_have_names and _disagree(ours, theirs)):
@@ -121,29 +128,20 @@ def _require_one_order(axes: list[Axis], what: str, others: Sequence[Axis] = ())
                 f"{other.name} has {_excerpt(theirs, place)}. Put them in one order, as with .loc "
                 "or .sel. If the labels of one are a leftover index, pass .to_numpy() of it"
             )
-        for axis in others:
-            if both_have_names and {*_texts(axis)} in ({*ours}, {*theirs}):
-                raise ValueError(
-                    f"{one.name} and {other.name} run over the {what}, but the labels of just one "
-                    f"are those of {axis.name}. Transpose the array at fault, or pass its layout"
-                )
-
-
-def _texts(axis: Axis) -> tuple[str, ...]:
-    return spelt(without_shared_levels(axis.labels))
 
 
 def _disagree(ours: Sequence[str], theirs: Sequence[str]) -> bool:
     """Do names that are not just the same, as with a misspelt one, still show two orders?"""
-    their_names = {*theirs}
+    their_names = set(theirs)
     has_moved = any(our != their and our in their_names for our, their in zip(ours, theirs))
     return has_moved or in_two_orders(_stems(ours), _stems(theirs))
 
 
 def _stems(texts: Sequence[str]) -> list[str]:
-    """In lower case, and without a start that all share, as the "p_" of "p_low"."""
+    """In lower case, and without a start or an end that all share, as the "p_" of "p_low"."""
     start = commonprefix(texts)
-    return [text.removeprefix(start).lower() for text in texts]
+    end = commonprefix([text[::-1] for text in texts])[::-1]
+    return [text.removeprefix(start).removesuffix(end).lower() for text in texts]
 
 
 def _excerpt(texts: Sequence[str], place: int) -> str:

@@ -13,6 +13,7 @@ from gsovi.model import arrays, inputs, labels
 from gsovi.model.arrangements import Ragged
 from gsovi.model.arrays import INT32_LIMIT, Array, Index
 from gsovi.model.checking import describe_entry
+from gsovi.model.matching import in_two_orders
 from gsovi.model.names import ModelNames, require
 from gsovi.model.rewards import expected_rewards
 from gsovi.model.stacking import GivenRows, pieces_of, stack, stack_probabilities
@@ -84,6 +85,8 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
             f"R must have shape (S,) = {(S,)}, (S, A) = {(S, A)} or P's shape {given_P.shape}, "
             f"got {given_R.shape}{advice}"
         )
+    if in_two_orders(getattr(P, "dims", ()), getattr(R, "dims", ())):  # as xarray broadcasts them
+        raise ValueError("R has P's dimensions in another order: pass R.transpose(*P.dims)")
     names = labels.names_in_arrays(P, roles, R, roles, S, A)
 
     def name_row(row: int) -> str:

@@ -174,9 +174,10 @@ def test_a_leftover_index_is_refused_with_its_remedy(columns):
         ["high", "low", "mdi"],
         ["old", "low", "mid"],
         [f"p_{age}" for age in SORTED],
+        [f"{age}_next" for age in SORTED],
         [age.title() for age in SORTED],
     ],
-    ids=["misspelt", "renamed", "with a prefix", "in capitals"],
+    ids=["misspelt", "renamed", "with a prefix", "with a suffix", "in capitals"],
 )
 def test_names_that_differ_a_little_still_show_two_orders(labels):
     with pytest.raises(ValueError, match="different orders"):
@@ -202,6 +203,13 @@ def test_labels_that_show_no_other_order_are_read_by_position(P, R):
     assert value(MDP(P, R, 0.9)) == pytest.approx(VALUE)
 
 
+def test_rewards_whose_dimensions_are_in_another_order_are_refused():
+    cube = Cube(P, action=None, state=AGES, next=AGES)
+    with pytest.raises(ValueError, match="R.transpose"):
+        MDP(cube, Cube(P, action=None, next=AGES, state=AGES), 0.9)
+    assert MDP(cube, cube, 0.9).rewards == pytest.approx((P * P).sum(axis=2).T)
+
+
 class TestAsManyStatesAsActions:
     P, R = mdptoolbox.example.forest(S=2)
     STATES, ACTIONS = ["young", "old"], ["wait", "cut"]
@@ -210,8 +218,8 @@ class TestAsManyStatesAsActions:
         matrices = frames(self.P, self.STATES, self.STATES)
         rewards = pd.DataFrame(self.R, self.STATES, self.ACTIONS)
         assert (MDP(matrices, rewards, 0.9).rewards == self.R).all()
-        for transposed in (rewards.T, rewards.sort_index().T):
-            with pytest.raises(ValueError, match="axis 1 of R. Transpose"):
+        for transposed in (rewards.T, rewards.sort_index().T, rewards.T.reset_index(drop=True)):
+            with pytest.raises(ValueError, match="on its columns.* Transpose"):
                 MDP(matrices, transposed, 0.9)
 
     def test_so_is_a_layout_that_the_labels_contradict(self):
@@ -241,9 +249,13 @@ def test_a_label_is_not_taken_for_an_attribute(name):
     assert value(mdp) == pytest.approx(2 * R[:, 0])
 
 
-def test_actions_may_be_named_after_states_in_any_order():
+@pytest.mark.parametrize("labels", [AGES, None])
+def test_actions_may_be_named_after_states_in_any_order(labels):
     go_to = [np.tile(row, (3, 1)) for row in np.eye(3)]
-    assert MDP(frames(go_to), pd.DataFrame(np.eye(3), AGES, SORTED), 0.9).n_actions == 3
+    assert (
+        MDP(frames(go_to, labels, labels), pd.DataFrame(np.eye(3), AGES, SORTED), 0.9).n_actions
+        == 3
+    )
 
 
 @pytest.mark.parametrize("layout", ["ass", "sas"])
@@ -287,6 +299,7 @@ class TestNames:
             (frames(P), pd.DataFrame(R, ["a", "b", "c"], ACTIONS), AGES, ACTIONS),
             (P, pd.DataFrame(R, AGES, ACTIONS), AGES, ACTIONS),
             (frames(P, None, ["a", "b", "c"]), pd.Series(R[:, 0], AGES), AGES, [0, 1]),
+            (frames(P, None, AGES), pd.DataFrame(R), AGES, [0, 1]),
             (P, pd.DataFrame(R[:, 0], AGES, ["reward"]), AGES, [0, 1]),
             (P, pd.DataFrame(R[:, 0], AGES, ["reward"]).T, AGES, [0, 1]),
             (Cube(P, a=ACTIONS, i=AGES, j=None), pd.DataFrame(R, None, ["a", "b"]), AGES, ACTIONS),
