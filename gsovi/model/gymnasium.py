@@ -30,6 +30,7 @@ HARMLESS_WRAPPERS = (
     "RecordVideo",
     "RecordEpisodeStatistics",
 )
+BASE_MODULES = ("gymnasium.core", "gym.core")
 NO_OUTCOME = (
     "env lists next state {:.15g} with probability {} at state {:.0f}, action {:g}: expected one "
     "of its states and a number in [0, 1]"
@@ -60,8 +61,8 @@ def find_table(env: Any) -> object:
             left_out.append(f"the wrapper {name}")
     if getattr(owner, "fickle_passenger", False) and getattr(owner, "fickle_probability", 1):
         left_out.append("the option fickle_passenger")
-    if _overrides_step(owner):
-        left_out.append(f"the step method of {type(owner).__name__}")
+    for layer in filter(_overrides_step, [owner, *wrappers]):
+        left_out.append(f"the step method of {type(layer).__name__}")
     if left_out:
         raise ValueError(
             f"env may differ from its transition table, which leaves out {' and '.join(left_out)}. "
@@ -72,11 +73,11 @@ def find_table(env: Any) -> object:
 
 
 def _overrides_step(env: object) -> bool:
-    """Does its own `step`, or a subclass's, hide that of a tabular environment of Gymnasium?"""
+    """Does its own `step`, or a subclass's, hide another than that of Gymnasium's base classes?"""
     searched = [env, *type(env).__mro__]
     with_step = [holder for holder in searched if "step" in getattr(holder, "__dict__", ())]
     hidden = with_step[1:]
-    return any(".toy_text." in base.__module__ for base in hidden)
+    return any(base.__module__ not in BASE_MODULES for base in hidden)
 
 
 def read_table(table: object) -> Reading:

@@ -223,7 +223,7 @@ def test_a_choice_between_ways_to_stay_put_has_entropy():
 
 
 def with_another_step(env):
-    env.unwrapped.step = lambda action: None
+    env.step = lambda action: None
     return env
 
 
@@ -233,7 +233,8 @@ def with_another_step(env):
         (gymnasium.make("Taxi-v4", fickle_passenger=True), "fickle_passenger"),
         (gymnasium.wrappers.ClipReward(gymnasium.make("Taxi-v4"), 0, 1), "ClipReward"),
         (type("Own", (type(gymnasium.make("Taxi-v4").unwrapped),), {"step": None})(), "step.*Own"),
-        (with_another_step(gymnasium.make("Taxi-v4")), "step.*TaxiEnv"),
+        (with_another_step(gymnasium.make("Taxi-v4").unwrapped), "step.*TaxiEnv"),
+        (with_another_step(gymnasium.make("Taxi-v4")), "step.*TimeLimit"),
     ],
 )
 def test_an_environment_that_may_differ_from_its_table_is_refused(env, cause):
@@ -241,6 +242,19 @@ def test_an_environment_that_may_differ_from_its_table_is_refused(env, cause):
         MDP.from_gymnasium(env, 0.9)
     assert MDP.from_gymnasium(env.unwrapped.P, 0.9).n_states == 500
     MDP.from_gymnasium(gymnasium.make("Taxi-v4", is_rainy=True), 0.9)  # the table has the rain
+
+
+def test_a_users_own_environment_has_a_step_but_its_subclass_may_not_replace_it():
+    own = type("Own", (gymnasium.Env,), {"P": [[[(1, 0, 1, False)]]], "step": None})
+    assert value(MDP.from_gymnasium(own(), 0.5)) == pytest.approx([2])
+    with pytest.raises(ValueError, match="step method of Changed"):
+        MDP.from_gymnasium(type("Changed", (own,), {"step": None})(), 0.5)
+
+
+@pytest.mark.parametrize("name", ["RecordEpisodeStatistics", "RenderCollection"])
+def test_a_wrapper_that_only_watches_is_allowed(name):
+    env = getattr(gymnasium.wrappers, name)(gymnasium.make("FrozenLake-v1", render_mode="ansi"))
+    assert MDP.from_gymnasium(env, 0.9).n_states == 16
 
 
 def test_bare_wrapped_and_uneven_tables():
