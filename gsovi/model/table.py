@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gsovi.model.checking import ROW_SUM_TOLERANCE
 from gsovi.model.labels import common_rows
 from gsovi.model.names import UNKNOWN, ModelNames, Names, are_numbers, as_text
 from gsovi.model.outcomes import Outcomes, read_outcomes
 from gsovi.model.reading import Reading
 from gsovi.model.stacking import ROUNDED_ZERO
 
-NO_NAME = "a name is empty, or is not text, a number or a tuple of those"
+MOST_PROBABLE = 1 + ROW_SUM_TOLERANCE
+NO_NAME = "a name is empty, or is not text, a number or a tuple of those. .astype(str) makes text"
 NO_PROBABILITY = "the probability is empty, or is no number in [0, 1]"
 NO_REWARD = "the reward is empty, or is neither a finite number nor -inf"
 NO_OWN_ROW = (
@@ -51,7 +53,7 @@ def read_table(given: object) -> Reading:
     probability, reward = (
         np.fromiter(map(_as_number, cells), float) for cells in (table.probability, table.reward)
     )
-    table.require(probability >= -ROUNDED_ZERO, NO_PROBABILITY)
+    table.require(probability == probability.clip(-ROUNDED_ZERO, MOST_PROBABLE), NO_PROBABILITY)
     table.require(reward < math.inf, NO_REWARD)
 
     states = _names_in(table.state, "state")

@@ -190,6 +190,7 @@ def test_an_empty_cell_is_refused_with_its_row(table, title, empty):
         ("state", ("worn", np.nan), "a name is empty"),
         ("probability", 0.3, "sums to 0.9 at state worn, action keep"),
         ("probability", -0.4, "'broken'.*-0.4.* no number in"),
+        ("probability", 40, "'broken'.*40.* no number in"),
         ("probability", "0,4", "'0,4'.* no number in"),
         ("reward", np.inf, "'broken'.*neither a finite number"),
     ],
@@ -203,7 +204,7 @@ def test_a_faulty_cell_is_refused_with_its_names(table, title, cell, message):
 
 def test_a_negative_probability_cannot_hide_in_a_sum():
     with pytest.raises(ValueError, match="-0.5"):
-        from_rows(("a", "x", "a", 1.5, 0), ("a", "x", "a", -0.5, 9))
+        from_rows(*[("a", "x", "a", 0.75, 0)] * 2, ("a", "x", "a", -0.5, 9))
     assert from_rows(("a", "x", "a", 1, 2), ("a", "x", "a", 1 - 0.9 - 0.1, 1e30)).rewards == [[2]]
 
 
