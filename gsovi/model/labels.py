@@ -44,8 +44,8 @@ def names_in_arrays(
     states = _first_names("state", S, of_states)
 
     if S == A and states.given:  # then only the labels can show that a table is transposed
-        names_states = [UNKNOWN not in states.find(axis.labels) for axis in of_R]
-        if names_states == [False, True]:
+        names_states = {axis.role: UNKNOWN not in states.find(axis.labels) for axis in of_R}
+        if names_states == {"s": False, "a": True}:
             raise ValueError(
                 "R has the states' names on its columns, and not on its rows. Transpose it, or "
                 "pass P's layout. If the actions are named after states, label R's rows too"

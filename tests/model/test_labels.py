@@ -222,7 +222,11 @@ class TestAsManyStatesAsActions:
             with pytest.raises(ValueError, match="on its columns.* Transpose"):
                 MDP(matrices, transposed, 0.9)
 
-    def test_so_is_a_layout_that_the_labels_contradict(self):
+    def test_but_not_one_for_each_transition_whose_first_axis_has_the_actions(self):
+        rewards = Cube(self.P, action=self.ACTIONS, state=self.STATES, next=None)
+        assert MDP(list(self.P), rewards, 0.9).states.tolist() == self.STATES
+
+    def test_a_layout_that_the_labels_contradict_is_refused(self):
         by_state = frames(self.P.transpose(1, 0, 2), self.ACTIONS, self.STATES)
         rewards = pd.DataFrame(self.R, self.STATES, self.ACTIONS)
         assert MDP(by_state, rewards, 0.9, layout="sas").transitions(0) == pytest.approx(self.P[0])
