@@ -423,7 +423,7 @@ class TestInTheNotebooks:
     def test_a_table_names_the_entries_that_do_not_agree(self, results, alter, capsys):
         alter(*entry(TABLE1, "N=25", "sovi", 0.0824))
         settings = SimpleNamespace(**published.published_settings(TABLE1))
-        tables.say_verdict(TABLE1, pd.read_csv(results / f"{TABLE1}.csv"), settings)
+        tables.show_beside_paper(TABLE1, pd.read_csv(results / f"{TABLE1}.csv"), settings, 4)
         text = capsys.readouterr().out
         assert "8 of 9 entries agree" in text and "These do not: SOVI at N=25." in text
 
