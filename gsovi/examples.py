@@ -360,7 +360,7 @@ def _cut_binomial(trials: Index, chance: Array, width: int) -> tuple[Index, Arra
     mean = trials * chance
     half_width = width // 2
     fewest = np.maximum(mean - half_width, 0).astype(int)
-    most = np.minimum(trials, mean + half_width - 1)
+    most = mean + half_width - 1
     successes = fewest + np.arange(width)
     weights = np.where(successes <= most, stats.binom.pmf(successes, trials, chance), 0)
     return successes, weights / weights.sum(axis=1, keepdims=True)

@@ -32,7 +32,7 @@ class Ragged:
         else:
             boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
         self.starts = boundaries[:-1]  # the place of each state's first pair
-        self.counts = boundaries[1:] - self.starts  # and the number of its pairs
+        self.counts = np.diff(boundaries)  # and the number of its pairs
 
     def maximum(self, x: Array) -> Array:
         """Each state's greatest number."""

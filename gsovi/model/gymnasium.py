@@ -3,7 +3,7 @@
 Gymnasium itself is never imported.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ NO_OUTCOME = (
 NOWHERE = (0, -1, 0, False)  # stands for an empty list of outcomes, so that its pair is refused
 
 
-def find_table(env: Any) -> object:
+def find_table(env: Any) -> Sized:
     """The table, unless something may make the environment behave otherwise than it says."""
     if isinstance(env, Mapping | list | tuple):
         return env
@@ -55,7 +55,7 @@ def find_table(env: Any) -> object:
         owner = wrappers.pop()
 
     left_out = []
-    for wrapper in reversed(wrappers):
+    for wrapper in wrappers:
         name = type(wrapper).__name__
         if name not in HARMLESS_WRAPPERS:
             left_out.append(f"the wrapper {name}")
@@ -80,13 +80,13 @@ def _overrides_step(env: object) -> bool:
     return any(base.__module__ not in BASE_MODULES for base in hidden)
 
 
-def read_table(table: object) -> Reading:
+def read_table(table: Sized) -> Reading:
     """The model with one more state, the end, to which every `terminated` outcome leads."""
     try:
         state, action, probability, next_state, reward, terminated = _list_outcomes(table)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(SUPPORTED) from error
-    end = int(state[-1])
+    end = len(table)
     own_states = range(end)
     goes_on = terminated == 0
     entered = goes_on & (probability > 0)  # any other next state may be -1, say

@@ -59,7 +59,7 @@ def real_sparse(matrix: Any, name: str) -> Sparse:
             copy.copy(matrix).check_format()  # on a copy, since it also tidies the attributes
             if matrix.indptr.max() > matrix.indptr[-1]:  # which it misses if the last is 0
                 raise ValueError("its indptr must not fall")
-        elif matrix.format == "coo":
+        else:
             matrix = sparse.coo_array(matrix)  # which checks its coordinates
     except ValueError as error:
         raise ValueError(f"{name} is malformed: {error}") from None

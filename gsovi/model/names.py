@@ -1,6 +1,6 @@
 """The names of a model's states and actions, and how a label is compared with them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -42,7 +42,7 @@ class Names:
     def describe(self, position: SupportsInt) -> str:
         return f"{self.kind} {self.labels[int(position)]}"
 
-    def find(self, labels: Sequence[object]) -> Index:
+    def find(self, labels: Iterable[object]) -> Index:
         """The position of each label, or UNKNOWN."""
         exact = self._by_label  # which spares us spelling out a million labels
         found = [exact[x] if x in exact else self._by_text.get(as_text(x), UNKNOWN) for x in labels]

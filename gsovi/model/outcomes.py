@@ -33,7 +33,8 @@ def read_outcomes(outcomes: Outcomes, names: ModelNames, n_states: int) -> Readi
         mean = np.bincount(pair, weighted) / mass
     # A pair that leads nowhere has no mean, but a reward of -inf still marks it as unavailable.
     R = np.where(mass > 0, mean, np.bincount(pair, outcomes.reward))
+    sizes: np.ndarray = np.bincount(pair, np.abs(weighted))
     return read_pairs(P, R, states, actions, names)._replace(
-        reward_sizes=np.bincount(pair, np.abs(weighted)).astype(float),
+        reward_sizes=sizes,
         summed_terms=np.bincount(pair).max(),
     )

@@ -78,7 +78,7 @@ def _read_probabilities(model: StoredModel, table: Array, rounded_zero: float) -
     require(available | (table == 0), UNAVAILABLE, axes=model.names)
 
     normalised = model.with_end(table)
-    normalised[len(table) :, 0] = 1  # the end of an episode, if there is one, has only action 0
+    normalised[model.n_own_states :, 0] = 1  # the end of an episode has only action 0
     return model.arrangement.from_table(normalised)
 
 

@@ -7,17 +7,18 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from gsovi.model.arrays import Mask
 from gsovi.model.checking import ROW_SUM_TOLERANCE
 from gsovi.model.labels import common_rows
-from gsovi.model.names import UNKNOWN, ModelNames, Names, are_numbers, as_text
+from gsovi.model.names import UNKNOWN, ModelNames, Names, are_numbers, as_text, require
 from gsovi.model.outcomes import Outcomes, read_outcomes
 from gsovi.model.reading import Reading
 from gsovi.model.stacking import ROUNDED_ZERO
 
 MOST_PROBABLE = 1 + ROW_SUM_TOLERANCE
-NO_NAME = "a name is empty, or is not text, a number or a tuple of those. .astype(str) makes text"
+ROW = "state {!r}, action {!r}, next_state {!r}, probability {!r}, reward {!r}"
+NO_NAME = "a name is empty, or is not text, a number or a tuple of those. Give a date as text"
 NO_PROBABILITY = "the probability is empty, or is no number in [0, 1]"
 NO_REWARD = "the reward is empty, or is neither a finite number nor -inf"
 NO_OWN_ROW = (
@@ -29,18 +30,15 @@ NO_OWN_ROW = (
 class Table(NamedTuple):
     """The cells of each column, as Python's own objects."""
 
-    state: Sequence[object]
-    action: Sequence[object]
-    next_state: Sequence[object]
-    probability: Sequence[object]
-    reward: Sequence[object]
+    state: np.ndarray
+    action: np.ndarray
+    next_state: np.ndarray
+    probability: np.ndarray
+    reward: np.ndarray
 
-    def require(self, valid: ArrayLike, fault: str) -> None:
+    def require(self, valid: Mask, fault: str) -> None:
         """Refuse the first row that is not valid."""
-        if not np.all(valid):
-            first = int(np.argmin(valid))
-            row = {title: cells[first] for title, cells in zip(self._fields, self)}
-            raise ValueError(f"in the row {row}, {fault}")
+        require(valid, f"in the row ({ROW}), {fault}", *self)
 
 
 def read_table(given: object) -> Reading:
@@ -73,20 +71,23 @@ def _read_columns(given: Any) -> Table:
     if not hasattr(given, "items"):
         raise ValueError("table must be a DataFrame or a dict of columns")
     titles = [as_text(title) for title in given]
-    columns = {title: given[key] for title, key in zip(titles, given) if title in Table._fields}
-    cells = {}
     for title in Table._fields:
         if titles.count(title) != 1:
             raise ValueError(f"table must have one column named {title}, but has {titles}")
-        column = columns[title]
-        cells[title] = column.tolist() if hasattr(column, "tolist") else column
+    columns = {title: given[key] for title, key in zip(titles, given) if title in Table._fields}
+    table = Table(**{title: _cells_of(column) for title, column in columns.items()})
 
-    table = Table(**cells)
-    lengths = {len(column) if isinstance(column, Sequence) else 0 for column in table}
+    lengths = {cells.size for cells in table}
     if not 0 < min(lengths) == max(lengths):
         raise ValueError("table's columns must be lists, arrays or Series of one length, above 0")
     common_rows(columns, "rows")
     return table
+
+
+def _cells_of(column: Any) -> np.ndarray:
+    """There are none in what is no column, such as a single number."""
+    cells = column.tolist() if hasattr(column, "tolist") else column
+    return np.fromiter(cells if isinstance(cells, Sequence) else [], object)
 
 
 def _is_name(cell: object) -> bool:
@@ -104,7 +105,7 @@ def _as_number(cell: Any) -> float:
         return math.nan
 
 
-def _names_in(cells: Sequence[object], kind: str) -> Names:
+def _names_in(cells: np.ndarray, kind: str) -> Names:
     """In the order of their first rows, or in rising order if all are numbers."""
     by_text = {as_text(cell): cell for cell in dict.fromkeys(cells)}
     names: list = [name.strip() if isinstance(name, str) else name for name in by_text.values()]
