@@ -25,10 +25,10 @@ def by_position(policy: object, names: ModelNames) -> object:
     if not names.actions.given:
         return chosen
     # `crosstab` and `get_dummies` make such a table of a policy that always takes one action.
-    if chosen.shape[1:] == (1,) and UNKNOWN not in names.actions.find(indexes.get(1, [None])):
+    if UNKNOWN not in names.actions.find(indexes.get(1, [None])):
         raise ValueError(
-            "policy has a single column, which is named like an action. A table of probabilities "
-            "needs a column for each action. If it holds actions, pass it as a Series"
+            "policy's columns are named like actions, but a table of probabilities needs a row for "
+            "each state and a column for each action. If it holds actions, pass it as a Series"
         )
     may_count = names.actions.from_arrays and not is_dict
     try:
