@@ -188,12 +188,13 @@ def secretary(S: int) -> ByAction:
     n_candidates = S // 2
 
     end = 2 * n_candidates
-    k, best_so_far = np.divmod(np.arange(end + 1), 2)
+    n_states = end + 1
+    k, best_so_far = np.divmod(np.arange(n_states), 2)
     following = np.minimum(2 * k[:, None] + [2, 3], end)
     next_is_best = 1 / (k + 2)
     go_on = moves(following, np.column_stack([1 - next_is_best, next_is_best]))
-    hire = moves(np.full((end + 1, 1), end), 1.0)
-    R = np.column_stack([np.zeros(end + 1), best_so_far * (k + 1) / n_candidates])
+    hire = moves(np.full((n_states, 1), end), 1.0)
+    R = np.column_stack([np.zeros(n_states), best_so_far * (k + 1) / n_candidates])
     return ByAction(P=[go_on, hire], R=R, discount=0.999)
 
 
