@@ -109,7 +109,16 @@ SHAPES = [
 ]
 
 
+def as_table(P, R, rng):
+    """A row for each transition, and one for each pair that leads nowhere, in any order."""
+    a, i, j = rng.permutation(np.argwhere((P > 0) | np.eye(P.shape[1], dtype=bool))).T
+    reward = R[a, i, j] if R.ndim == 3 else R[i, a]
+    return {"state": i, "action": a, "next_state": j, "probability": P[a, i, j], "reward": reward}
+
+
 def in_form(form, P, R, discount, rng):
+    if form == "table":
+        return gsovi.MDP.from_table(as_table(P, R, rng), discount)
     if R.ndim == 3 or not form.endswith("pairs"):
         return gsovi.MDP(as_sparse(P) if "sparse" in form else P, R, discount, layout="ass")
     a, s = np.divmod(rng.permutation(R.size), len(R))
@@ -152,7 +161,7 @@ def cases(draw):
     R = scale * (R + rng.choice([0, 0, 0.9]) * (R != 0))
     discount = draw(st.sampled_from([0, 0.3, 0.9, 0.999, 0.999999]))
     temperature = draw(st.sampled_from([0, 0, 1e-9, 1e-3, 1, scale, 1e3]))
-    form = draw(st.sampled_from(["dense", "sparse", "pairs", "sparse pairs", "episodes"]))
+    form = draw(st.sampled_from(["dense", "sparse", "pairs", "sparse pairs", "table", "episodes"]))
     if form == "episodes":
         mdp, P, R = with_episodes(P, R, discount, rng)
     else:
