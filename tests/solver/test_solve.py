@@ -250,13 +250,14 @@ class TestMemory:
         assert peak_over_input(model) < 2
         assert bellman_residual(model, gsovi.solve(model.mdp()).value, 0) < 2e-9
 
-    @pytest.mark.filterwarnings("ignore:P has as many")
     def test_nor_does_the_look_at_the_other_layout(self):
-        class NoLayout(examples.ByAction):
-            def mdp(self):
-                return gsovi.MDP(*self)
-
-        assert peak_over_input(NoLayout(*random_arrays(S=190, A=190), 0.9)) < 2
+        P, R = random_arrays(S=190, A=190)
+        tracemalloc.start()
+        with pytest.raises(ValueError, match="layout"):
+            gsovi.MDP(P, R, 0.9)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 2 * P.nbytes
 
     def test_work_follows_the_pairs_and_not_the_table(self):
         S = 200_000  # the (S, A) table would take 320 GB
