@@ -57,7 +57,7 @@ def real_sparse(matrix: Any, name: str) -> Sparse:
     try:
         if hasattr(matrix, "check_format"):
             copy.copy(matrix).check_format()  # on a copy, since it also tidies the attributes
-            if matrix.indptr.max() > matrix.indptr[-1]:  # which it misses if the last is 0
+            if not matrix.nnz and matrix.indptr.any():  # it passes over an empty matrix
                 raise ValueError("its indptr must not fall")
         else:
             matrix = sparse.coo_array(matrix)  # which checks its coordinates

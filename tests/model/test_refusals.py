@@ -12,6 +12,7 @@ from scipy import sparse
 
 import gsovi
 from gsovi import MDP, newton
+from gsovi.model.inputs import real_sparse
 
 pytestmark = pytest.mark.filterwarnings("error")
 P, R = random_arrays(S=4, A=2, density=0.5)
@@ -112,6 +113,13 @@ class TestSparseMatrices:
         getattr(rows, part)[place] = wrong
         with pytest.raises(ValueError, match="P is malformed: .*ind"):
             MDP.from_pairs(rows, np.zeros(4), 0.9, [0, 0, 1, 1], [0, 1, 0, 1])
+
+    @pytest.mark.parametrize("wrong", [1, -1])
+    def test_a_wrong_start_of_a_row_in_an_empty_matrix(self, wrong):
+        rewards = sparse.csr_array((4, 2))
+        rewards.indptr[1] = wrong
+        with pytest.raises(ValueError, match="R is malformed"):
+            real_sparse(rewards, "R")
 
     def test_fewer_entries_than_indices(self):
         matrix = sparse.csr_array(np.eye(2))
