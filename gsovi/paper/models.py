@@ -107,7 +107,7 @@ MODELS = [
 
 
 class Recipe(NamedTuple):
-    """How to make a workload. Released notebooks read it by position."""
+    """How to make a workload."""
 
     function: Callable[[int], Workload]
     size: int
