@@ -106,7 +106,7 @@ def test_each_method_races_for_the_time_of_the_tables_sweeps(tmp_path, no_figure
         return timed
 
     monkeypatch.setattr(experiment, "time", SimpleNamespace(perf_counter=lambda: clock.seconds))
-    monkeypatch.setattr(experiment, "q_bellman", taking(1, experiment.q_bellman))
+    monkeypatch.setattr(experiment, "q_values", taking(1, experiment.q_values))
     monkeypatch.setattr(experiment, "reduced_step", taking(20, experiment.reduced_step))
     run_all(copy_with(methods="METHODS = {}"), {}, n_mdps=1, output_dir=tmp_path)
     updates = table(tmp_path).updates["table5"].unstack()
