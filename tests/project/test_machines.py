@@ -13,7 +13,7 @@ import psutil
 import pytest
 from helpers import ROOT
 
-from gsovi.batch import job
+from gsovi.batch import digests
 from gsovi.batch.pool import open_pool, prepare_folder
 from gsovi.model import limits
 from gsovi.model.memory import memory
@@ -77,16 +77,16 @@ class TestThePackagesDigest:
     def copy(self, tmp_path, monkeypatch):
         for name in ("PACKAGE", "PUBLISHED_DATA"):
             skipped = shutil.ignore_patterns("__pycache__")
-            copy = shutil.copytree(getattr(job, name), tmp_path / name, ignore=skipped)
-            monkeypatch.setattr(job, name, copy)
+            copy = shutil.copytree(getattr(digests, name), tmp_path / name, ignore=skipped)
+            monkeypatch.setattr(digests, name, copy)
 
     def test_it_ignores_windows_order_of_paths_and_its_line_ends(self, monkeypatch):
-        (job.PACKAGE / "Zebra.py").write_bytes(b"a = 1\n")  # first on Linux, and last on Windows
-        on_linux = job.package_digest()
-        (job.PACKAGE / "Zebra.py").write_bytes(b"a = 1\r\n")
+        (digests.PACKAGE / "Zebra.py").write_bytes(b"a = 1\n")  # first on Linux, last on Windows
+        on_linux = digests.package_digest()
+        (digests.PACKAGE / "Zebra.py").write_bytes(b"a = 1\r\n")
         with monkeypatch.context() as windows:
             windows.setattr(Path, "__lt__", lambda a, b: PureWindowsPath(a) < PureWindowsPath(b))
-            on_windows = job.package_digest()
+            on_windows = digests.package_digest()
         assert on_windows == on_linux
 
     @pytest.mark.parametrize(
@@ -94,11 +94,11 @@ class TestThePackagesDigest:
         [".DS_Store", "Thumbs.db", "._a.csv", "~$a.csv", "._a.py", ".ipynb_checkpoints/a.py"],
     )
     def test_it_ignores_litter(self, name):
-        before = job.package_digest()
-        for folder in (job.PACKAGE, job.PACKAGE / "model", job.PUBLISHED_DATA):
+        before = digests.package_digest()
+        for folder in (digests.PACKAGE, digests.PACKAGE / "model", digests.PUBLISHED_DATA):
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_text("litter")
-        assert job.package_digest() == before
+        assert digests.package_digest() == before
 
     @pytest.mark.parametrize(
         ("name", "can_change_a_result"),
@@ -108,16 +108,16 @@ class TestThePackagesDigest:
         ],
     )
     def test_it_notices_only_code_that_a_run_uses(self, name, can_change_a_result):
-        before = job.package_digest()
-        (job.PACKAGE / name).write_text("# edited")
-        assert (job.package_digest() != before) == can_change_a_result
+        before = digests.package_digest()
+        (digests.PACKAGE / name).write_text("# edited")
+        assert (digests.package_digest() != before) == can_change_a_result
 
     def test_it_notices_each_published_file(self):
-        digests = [job.package_digest()]
-        for path in job.PUBLISHED_DATA.glob("[a-z]*.[cj]s*"):
+        seen = [digests.package_digest()]
+        for path in digests.PUBLISHED_DATA.glob("[a-z]*.[cj]s*"):
             path.write_text("edited")
-            digests.append(job.package_digest())
-        assert len(set(digests)) == len(digests) > 6
+            seen.append(digests.package_digest())
+        assert len(set(seen)) == len(seen) > 6
 
 
 def test_an_unwritable_folder_is_refused_at_the_first_try(tmp_path, monkeypatch):
