@@ -5,11 +5,12 @@ import json
 import re
 from importlib import metadata
 
-from gsovi.paper.files import PACKAGE, PUBLISHED_DATA
+from gsovi.paper.files import PACKAGE, PUBLISHED_DATA, cells_of
 
 LITTER = re.compile(r"(^|/)[.~]")  # what Finder, Jupyter or a spreadsheet leaves beside a file
 # These only start runs and read their results, so editing them calls for no new run.
 NO_EFFECT = ("review/", "cli.py", "__main__.py")
+SEAL = "gsovi_cells"  # in a stored notebook's metadata: the digest of its cells, as they ran
 
 
 def digest_of(content: bytes) -> str:
@@ -18,6 +19,10 @@ def digest_of(content: bytes) -> str:
 
 def digest_of_json(value: object) -> str:
     return digest_of(json.dumps(value, sort_keys=True).encode())
+
+
+def cells_digest(notebook: object) -> str:
+    return digest_of_json(cells_of(json.dumps(notebook)))
 
 
 def file_digests(files: dict[str, bytes]) -> dict[str, str]:

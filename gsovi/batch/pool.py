@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import json
 import logging
 import os
 import sys
@@ -16,10 +17,11 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+from gsovi.batch.digests import SEAL, cells_digest
 from gsovi.batch.job import Job, Outcome, execute, stop
 from gsovi.model.limits import processor_limits
 from gsovi.model.memory import memory
-from gsovi.paper.files import InputError, write_files
+from gsovi.paper.files import InputError, keep_copies, write_files
 
 CONNECT_SECONDS = 5  # a scheduler that is up answers well within this
 REDRAW_SECONDS = 1  # the progress bar shows the time in whole seconds
@@ -53,8 +55,25 @@ def prepare_folder(folder: Path) -> None:
 
 def store(folder: Path, job: Job, outcome: Outcome) -> None:
     """Write what a job made. A failure adds its notebook and leaves earlier results as they are."""
+    replaced = {job.notebook_file}.intersection(outcome.files)
+    for name in (*replaced, job.failed_file):
+        _keep_if_edited(folder / name, job)
     (folder / job.failed_file).unlink(missing_ok=True)
     write_files(folder, outcome.files)
+
+
+def _keep_if_edited(path: Path, job: Job) -> None:
+    """A stored notebook may go only if its cells are as they ran, or are those that ran now."""
+    if not path.exists():
+        return
+    content = path.read_bytes()
+    with suppress(ValueError, LookupError, TypeError, AttributeError):  # a broken one is kept too
+        notebook = json.loads(content)
+        unedited = notebook["metadata"].get(SEAL), job.saved_cells
+        if cells_digest(notebook) in unedited:
+            return
+    copy = keep_copies({path: content})
+    tqdm.write(f"{path} differs from what a run leaves, so it is kept as {copy}")
 
 
 def describe_failure(folder: Path, job: Job, outcome: Outcome) -> str:

@@ -222,6 +222,62 @@ class TestOnThisMachine:
         assert "another version" in execute(job, "batch").error
 
 
+def add_a_cell(path, source="mine = 1"):
+    """Edits a notebook as JupyterLab would, and returns its new content."""
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(nbformat.v4.new_markdown_cell(source))
+    nbformat.write(notebook, path)
+    return path.read_bytes()
+
+
+@pytest.mark.slow
+class TestAnEditedNotebook:
+    def test_each_is_kept_under_a_free_name(self, toys):
+        stored = toys.out / "notebooks/toy.ipynb"
+        toys.reproduce("toy")
+        edited = add_a_cell(stored)
+        assert f"kept as {stored.with_name('toy.1.ipynb')}" in toys.reproduce("toy")
+        stored.write_bytes(b"<<<<<<< no longer JSON")
+        toys.reproduce("toy")
+
+        found = toys.notebooks_and_results()
+        assert (found["toy.1.ipynb"], found["toy.2.ipynb"]) == (edited, b"<<<<<<< no longer JSON")
+        assert b"mine" not in found["toy.ipynb"]
+
+    def test_so_is_a_failed_one_and_an_edit_to_the_given_values(self, toys):
+        toys.reproduce("toy", "-p", "first_mdp", "3")
+        toys.reproduce("toy", "-p", "first_mdp", str(RAISES), status=1)
+        mended = add_a_cell(toys.out / "notebooks/toy.failed.ipynb")
+        stored = toys.out / "notebooks/toy.ipynb"
+        stored.write_text(stored.read_text().replace("first_mdp = 3", "first_mdp = 4"))
+        toys.reproduce("toy")
+
+        found = toys.notebooks_and_results()
+        assert found["toy.failed.1.ipynb"] == mended and b"first_mdp = 4" in found["toy.1.ipynb"]
+
+    def test_and_one_in_a_sweep(self, toys):
+        toys.sweep([2])
+        stored = toys.first_run_folder() / "notebooks/toy.ipynb"
+        edited = add_a_cell(stored)
+        assert "kept as" in toys.sweep([2])
+        assert stored.with_name("toy.1.ipynb").read_bytes() == edited
+
+    def test_other_values_or_a_new_version_leave_no_copy(self, toys):
+        toys.reproduce("toy", "-p", "first_mdp", "3")
+        add_a_cell(toys.home / "toy.ipynb")
+        assert "kept" not in toys.reproduce("toy", "-p", "first_mdp", "4")
+        assert [path.name for path in toys.out.glob("notebooks/*")] == ["toy.ipynb"]
+
+    @pytest.mark.skipif(ON_WINDOWS, reason="links are a privilege there")
+    def test_nor_does_refreshing_in_place(self, toys):
+        toys.out.mkdir()
+        (toys.out / "notebooks").symlink_to(toys.home)
+        for typed in ([], ["-p", "first_mdp", "3"], []):
+            add_a_cell(toys.home / "toy.ipynb")
+            assert "kept" not in toys.reproduce("toy", *typed)
+        assert (toys.home / "toy.ipynb").read_text().count("mine = 1") == 3
+
+
 @pytest.fixture(scope="module")
 def finished_sweep(tmp_path_factory):
     """The output folder of a sweep over MDP 2 alone."""
