@@ -15,7 +15,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 from sphinx.cmd.build import build_main
 
-from gsovi.paper.folds import HIDING_TAGS, IMPORT, SOLUTION
+from gsovi.batch.folds import HIDING_TAGS, IMPORT, SOLUTION
 from gsovi.paper.notebooks import RECORDS
 from gsovi.review.report import write_report
 from gsovi.review.scorecard import Scorecard

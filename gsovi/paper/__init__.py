@@ -22,7 +22,6 @@ Showing results
     prose.py        generated sentences and tables
     latex.py        a table for a manuscript
     plots.py        the look of every figure; diagrams.py draws an MDP
-    folds.py        which cells start folded
     exercises.py    the checks of a student's answers
 
 Storing them
