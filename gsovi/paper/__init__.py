@@ -26,5 +26,5 @@ Showing results
 
 Storing them
     output.py       what a notebook writes; provenance.py records what made it
-    files.py        where files are, and how they are written; locking.py lets writers take turns
+    files.py        where files are, and how they are written
 """

@@ -11,9 +11,10 @@ import pytest
 from helpers import ROOT, run_gsovi
 from own import WRITES, Project
 
-from gsovi.paper.files import write_file, write_files
+from gsovi.paper.files import LOCK, write_file, write_files
 
 ON_UNIX = pytest.mark.skipif(os.name == "nt", reason="Windows has no such limit, signal or device")
+TURN_SECONDS = 1  # far more than a writer needs, unless it must wait
 ROOM = 200_000  # bytes in any one file
 
 
@@ -81,6 +82,8 @@ def pause(event, arguments):
         sys.stdin.readline()
 
 sys.addaudithook(pause)
+if name == "second":
+    print("ready", flush=True)
 if how == "reproduce":
     files = {"data/results/t.csv": f"name\\n{name}", "data/results/t.json": f'{{"n": "{name}"}}'}
     outcome = Outcome(files={place: text.encode() for place, text in files.items()})
@@ -113,7 +116,9 @@ class TestTwoWriters:
         first = start(how_first, "first")
         assert first.stdout.readline() == "paused\n"
         second = start(how_second, "second")
-        assert "Waiting for another process" in second.stderr.readline()
+        assert second.stdout.readline() == "ready\n"
+        with pytest.raises(subprocess.TimeoutExpired):
+            second.wait(TURN_SECONDS)
         return first, second
 
     @pytest.mark.slow
@@ -128,13 +133,13 @@ class TestTwoWriters:
         results = tmp_path / "data/results"
         assert json.loads((results / "t.json").read_text()) == {"n": "second"}
         assert (results / "t.csv").read_text() == "name\nsecond"
-        assert [path.name for path in tmp_path.iterdir()] == ["data"]
+        assert {path.name for path in tmp_path.iterdir()} - {LOCK} == {"data"}
 
     @pytest.mark.slow
     def test_each_sweeps_table_stands_beside_its_own_index(self, tmp_path, start):
         for process in self.overlap(start, "sweep", "sweep"):
             process.communicate()
-        assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        assert {path.name: path.read_text() for path in tmp_path.glob("[!.]*")} == {
             "results.csv": "name\nsecond",
             "runs.csv": "second",
             "results.1.csv": "name\nfirst",
@@ -149,22 +154,6 @@ class TestTwoWriters:
         monkeypatch.setattr("fcntl.flock", refuse)
         write_files(tmp_path, {"a.csv": b"a"})
         assert (tmp_path / "a.csv").read_bytes() == b"a"
-
-    @ON_UNIX
-    def test_on_windows_the_lock_is_a_file_to_wait_for(self, tmp_path, monkeypatch):
-        lock = tmp_path / ".gsovi.lock"
-        lock.touch()
-
-        def let_the_other_finish(_):
-            assert list(tmp_path.iterdir()) == [lock]
-            lock.unlink()
-
-        with monkeypatch.context() as windows:
-            windows.setattr(sys, "platform", "win32")
-            windows.setattr(os, "O_TEMPORARY", 0, raising=False)  # so here the file stays
-            windows.setattr("time.sleep", let_the_other_finish)
-            write_files(tmp_path, {"a.csv": b"a"})
-        assert {path.name for path in tmp_path.iterdir()} == {"a.csv", lock.name}
 
 
 @pytest.mark.slow
