@@ -6,7 +6,6 @@ import json
 import os
 import shutil
 import threading
-import tracemalloc
 
 import nbformat
 import pandas as pd
@@ -18,7 +17,7 @@ from gsovi.batch.grid import read_grid
 from gsovi.batch.job import Job, execute
 from gsovi.batch.pool import _require_same_dask
 from gsovi.cli import main
-from gsovi.paper.files import InputError, read_text
+from gsovi.paper.files import InputError
 
 DEFAULTS = """
 count = 3
@@ -154,16 +153,6 @@ class TestAPipe:
         threading.Thread(target=write_until_closed, daemon=True).start()
         with pytest.raises(InputError, match="limit of 2 MB"):
             read_grid(pipe)
-
-
-def test_reading_a_short_file_takes_little_memory(tmp_path):
-    (tmp_path / "short").write_text("a few words")
-    tracemalloc.start()
-    text = read_text(tmp_path / "short")
-    _, peak_bytes = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert text == "a few words"
-    assert peak_bytes < 1e7
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 import json
 import math
+import os
 import shutil
+import tracemalloc
 
 import pandas as pd
 import pytest
@@ -224,3 +226,14 @@ def test_a_wrong_path_gets_its_real_cause(tmp_path, monkeypatch, capsys, path, c
     assert main(["verify", path, "--report", str(report)]) == 2
     assert report.read_text() == "an earlier one"
     assert cause in capsys.readouterr().err.replace("\\", "/")
+
+
+@pytest.mark.parametrize("file", [f"{TABLE1}_runs.csv", f"{TABLE1}.json"])
+def test_a_huge_file_is_refused_without_being_read(results, verify, file):
+    os.truncate(results / file, 900_000_000)
+    tracemalloc.start()
+    status, text = verify()
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert status == 2 and f"{file}: the file is larger than the limit" in text
+    assert peak_bytes < 100e6
