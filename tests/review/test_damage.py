@@ -237,3 +237,11 @@ def test_a_huge_file_is_refused_without_being_read(results, verify, file):
     tracemalloc.stop()
     assert status == 2 and f"{file}: the file is larger than the limit" in text
     assert peak_bytes < 100e6
+
+
+@pytest.mark.parametrize("value", [None, True, "0.9", "", math.nan, 9, [], [None], {"a": 0.9}])
+def test_a_parameter_that_no_run_could_have_had_is_damage(results, verify, value):
+    path = results / f"{TABLE1}.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"discount": value}))
+    status, text = verify()
+    assert status == 2 and f"damaged file data/results/{TABLE1}.json: discount" in text
