@@ -19,7 +19,7 @@ from gsovi.paper.files import (
     MDPS,
     PROVENANCE,
     RESULTS,
-    as_plain_text,
+    as_csv,
     write_files,
 )
 from gsovi.paper.parameters import settings_of
@@ -76,13 +76,9 @@ class Output:
 def _as_csv(table: pd.DataFrame) -> bytes:
     """Each number has the digits that it takes to read it back exactly. No text is a formula."""
     # The cells are guarded once they are text: `DataFrame.map` would change the numbers' types.
-    written = io.StringIO(table.to_csv(index=False), newline="")
+    written = table.to_csv(index=False, lineterminator="\r\n")  # so that it quotes both of these
     csv.field_size_limit(LONGEST_CELL)
-    file = io.StringIO()
-    writer = csv.writer(file, lineterminator="\n")
-    for line in csv.reader(written):
-        writer.writerow(map(as_plain_text, line))
-    return file.getvalue().encode()
+    return as_csv(csv.reader(io.StringIO(written, newline="")))
 
 
 def _render(figure: Figure, **options: Any) -> bytes:

@@ -61,6 +61,13 @@ def test_all_other_cells_are_stored_as_pandas_writes_them(tmp_path, cells):
     assert as_stored(table, tmp_path) == table.to_csv(index=False, lineterminator="\n")
 
 
+@pytest.mark.parametrize("text", ["a\rb", "\r", "a\r\nb", "a;b"])
+def test_a_text_with_a_line_end_or_a_separator_stays_one_cell(tmp_path, text):
+    table = pd.DataFrame({text: [text, "c"], "n": [1, 2]})
+    Output("mine", SimpleNamespace(output_dir=tmp_path)).results(table)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "data/results/mine.csv"), table)
+
+
 def has_only_truetype(pdf):
     return b"/FontFile2" in pdf and b"/Type3" not in pdf
 
