@@ -1,127 +1,124 @@
-"""Running source.ipynb with papermill, and telling truly why it did not reach its end."""
+"""Running source.ipynb with papermill's client, and telling truly why it did not reach its end."""
 
 import os
+import re
 import signal
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import papermill
-import psutil
-from jupyter_client import AsyncKernelManager
+import nbformat
 from nbclient.exceptions import DeadKernelError
-from nbformat import NotebookNode
-from nbformat.v4 import new_output
+from papermill.clientwrap import PapermillNotebookClient
+from papermill.engines import NotebookExecutionManager
 from traitlets.config import Config
 
-from gsovi.batch.kernel import EXPECTED
+from gsovi.batch.console import Console
+from gsovi.batch.digests import SEAL, cells_digest
+from gsovi.batch.folds import saved_fold
+from gsovi.paper.files import PACKAGE, write_file
 
+EXPECTED = "raises-exception"  # Jupyter's tag for a cell whose error does not stop the notebook
+PLAIN_EXITS = ("SystemExit: ", "SystemExit: 0")
 KILLED = -9  # the status of a process after SIGKILL, which is how the system reclaims memory
-CHANGED_FOLDER = (
-    "The notebook changed its working folder, and output_dir is relative to the first one: "
-    "take Path(output_dir).resolve() before that"
-)
 
 
 class Exited(Exception):
-    """A cell called `exit()`. The kernel would run further cells for a moment, and then die."""
+    """A cell called `exit()` or `sys.exit()`, with no status that means a failure."""
 
 
-class Witness:
-    """Keeps what papermill does not. nbclient calls its `on_` methods, with keywords."""
+class Failed(Exception):
+    """Its text is the cause."""
 
-    def __init__(self, home: Path) -> None:
-        self.home = home.resolve()
-        self.kernel: Any = None  # its process
-        self.count = 0
-        self.cell = "the start"  # names the last cell that began
-        self.error = ""  # the last that the kernel reported
-        self.remark = ""
 
-    def on_cell_execute(self, cell: NotebookNode, **_: object) -> None:
-        self.count += 1
-        self.cell = _name_cell(self.count, cell.source)
+class Runner(PapermillNotebookClient):
+    """Goes by the kernel's replies. `papermill.execute_notebook` fails on any error that shows."""
 
-    def on_cell_executed(
-        self, cell: NotebookNode, execute_reply: dict[str, Any], **_: object
+    place = "the start"  # names the last cell that began
+
+    def papermill_execute_cells(self) -> None:
+        try:
+            with suppress(Exited):
+                super().papermill_execute_cells()
+        except DeadKernelError:
+            raise Failed(_cause_of_death(self.km.provisioner.process.poll())) from None
+
+    def on_cell_execute(self, cell: nbformat.NotebookNode, **_: object) -> None:
+        first_line, _newline, _rest = cell.source.strip().partition("\n")
+        self.place = f"cell In [{self.code_cells_executed + 1}] ({first_line})"
+
+    async def on_cell_executed(
+        self, cell: nbformat.NotebookNode, execute_reply: dict[str, Any], **_: object
     ) -> None:
-        with suppress(psutil.Error, OSError):
-            process = psutil.Process(self.kernel.pid)
-            if not self.home.samefile(process.cwd()):
-                self.remark = CHANGED_FOLDER
-
-        reply = execute_reply["content"]
-        has_failed = reply["status"] == "error"
-        if EXPECTED in cell.metadata.tags:
-            cell.outputs = [_hidden_if_an_error(output) for output in cell.outputs]
-            has_failed = False
-        if has_failed:
-            self.error = f"{reply['ename']}: {reply['evalue']}"
-        asks_to_exit = any(item["source"] == "ask_exit" for item in reply.get("payload", []))
-        if asks_to_exit or (has_failed and reply["ename"] == "SystemExit"):
-            self.remark = f"The notebook called exit() in {self.cell}"
-        if asks_to_exit and not has_failed:
-            raise Exited
-
-    def cause_of_death(self) -> str:
-        status = self.kernel.poll()
-        if status == KILLED:
-            return "the kernel was killed, perhaps for lack of memory"
-        if status and status < 0:
-            return f"the kernel died of a signal ({signal.strsignal(-status)})"
-        return f"the kernel died, with exit status {status}"
+        match execute_reply["content"]:
+            case {"ename": "NoneType"}:
+                pass  # its code raised nothing, but its last value could not be shown
+            case {"ename": kind, "evalue": cause} if EXPECTED not in cell.metadata.tags:
+                error = f"{kind}: {cause}"
+                if error not in PLAIN_EXITS:
+                    raise Failed(error)
+                raise Exited
+            case {"payload": payloads} if any(x["source"] == "ask_exit" for x in payloads):
+                raise Exited
 
 
-def run_notebook(home: Path) -> tuple[str, str]:
-    """Returns what went wrong, and a remark that would explain a missing file. Either may be "".
+def run_notebook(home: str) -> dict[str, object]:
+    """Write executed.ipynb, and return the run's report. `home` is the notebook's folder."""
+    notebook = nbformat.read("source.ipynb", as_version=4)
+    metadata = notebook.metadata.copy()
+    notebook.metadata.papermill = {}
+    manager = NotebookExecutionManager(notebook, progress_bar=False)
+    manager.notebook_start()
 
-    The notebook runs in `home`, somewhere within the current folder.
-    """
-    witness = Witness(home)
-
-    class Manager(AsyncKernelManager):
-        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(**options)
-            witness.kernel = self.provisioner.process  # type: ignore[union-attr]
-
-    scratch = os.path.relpath(".", home)  # relative, because a socket's path must be short
-    connection = {"connection_file": f"{scratch}/kernel.json"}
+    scratch = Path.cwd()
+    os.chdir(home)
+    back = os.path.relpath(scratch)  # relative, because a socket's path must be short
+    connection = {"connection_file": f"{back}/kernel.json"}
     if os.name != "nt":
         # Socket files are private and, unlike ports, cannot collide between parallel runs.
-        connection |= {"transport": "ipc", "ip": f"{scratch}/kernel"}
-    failure = ""
+        connection |= {"transport": "ipc", "ip": f"{back}/kernel"}
+    runner = Runner(
+        manager,
+        kernel_name="gsovi",
+        allow_errors=True,  # they are for us to judge
+        stdout_file=Console(sys.stdout),
+        config=Config({"KernelManager": connection}),
+    )
+    error = ""
     try:
-        papermill.execute_notebook(
-            "source.ipynb",
-            "executed.ipynb",
-            kernel_name="gsovi",
-            progress_bar=False,
-            cwd=home,
-            stdout_file=sys.stdout,
-            config=Config({"KernelManager": connection}),
-            kernel_manager_class=Manager,
-            on_cell_execute=witness.on_cell_execute,
-            on_cell_executed=witness.on_cell_executed,
-        )
-    except Exited:
-        pass  # as papermill takes sys.exit()
-    except papermill.PapermillExecutionError as error:
-        # A misused magic leaves no traceback in the notebook, which is where papermill looks.
-        cause = f"{error.ename}: {error.evalue}" if error.traceback else witness.error
-        failure = f"{_name_cell(error.exec_count, error.source)}: {cause}"
-    except DeadKernelError:
-        failure = f"{witness.cell}: {witness.cause_of_death()}"
-    return failure, witness.remark
+        runner.execute()
+    except Failed as cause:
+        error = f"{runner.place}: {cause}"
+
+    _remove_traces(notebook, scratch)
+    notebook.metadata = metadata | {SEAL: cells_digest(notebook)}
+    write_file(scratch / "executed.ipynb", f"{nbformat.writes(notebook)}\n".encode())
+    return {"error": error}
 
 
-def _hidden_if_an_error(output: NotebookNode) -> NotebookNode:
-    """papermill fails on any error that it finds. `kernel.remove_run_metadata` puts this back."""
-    if output.output_type != "error":
-        return output
-    return new_output("display_data", metadata={EXPECTED: output})
+def _cause_of_death(status: int) -> str:
+    if status == KILLED:
+        return "the kernel was killed, perhaps for lack of memory"
+    if status < 0:
+        return f"the kernel died of a signal ({signal.strsignal(-status)})"
+    return f"the kernel died, with exit status {status}"
 
 
-def _name_cell(count: int, source: str) -> str:
-    first_line = source.strip().partition("\n")[0]
-    return f"cell In [{count}] ({first_line})"
+def _remove_traces(notebook: nbformat.NotebookNode, scratch: Path) -> None:
+    """Drop the run's times and paths, so that equal results give equal notebooks.
+
+    A warning names the file that gave it, and %cd names the scratch folder.
+    """
+    folders = [str(scratch), sys.prefix, sys.base_prefix, str(PACKAGE.parent)]
+    longest_first = sorted(folders, key=len, reverse=True)  # one may lie within another
+    of_cells = re.escape(str(Path(tempfile.gettempdir(), "ipykernel_")))
+    others = "|".join(map(re.escape, longest_first))
+    any_folder = rf"(?<![\w/.])({of_cells}\d+|{others})(?=[/\\])"
+    for cell in notebook.cells:
+        tags = cell.metadata.tags
+        cell.metadata = saved_fold(cell) | ({"tags": tags} if tags else {})
+        for output in cell.get("outputs", []):
+            if output.output_type == "stream":
+                output.text = re.sub(any_folder, "…", output.text)

@@ -25,8 +25,8 @@ def project(tmp_path):
     ("code", "cause"),
     [
         ("%no_such_magic", "UsageError: Line magic function `%no_such_magic` not found.\n"),
-        ("exit()", "The notebook called exit() in cell In [2] (exit())"),
-        ("import sys; sys.exit()", "The notebook called exit() in cell In [2] (import sys"),
+        ("exit()", "it wrote no table"),
+        ("import sys; sys.exit()", "before any exit()"),
         ("import sys; sys.exit('no data')", "SystemExit: no data\n"),
         ("import os; os._exit(3)", "(import os; os._exit(3)): the kernel died, with exit status 3"),
         pytest.param("import os; os.abort()", "died of a signal (Abort", marks=ON_UNIX),
@@ -38,7 +38,7 @@ def test_the_cause_is_named_and_no_other(project, code, cause):
     printed = project.sweep(status=1)
     assert cause in printed
     assert "memory" not in printed.replace(str(project.home), "")
-    assert "files:" not in printed and "working folder" not in printed
+    assert "files:" not in printed
 
 
 @ON_UNIX
@@ -92,6 +92,21 @@ def test_a_letter_that_the_console_of_windows_lacks(project, monkeypatch):
     project.write_notebook("print('γ')", WRITES)
     project.sweep()
     assert "γ\\n".encode() in project.stored_notebooks()[0]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "class Broken:\n    def _repr_html_(self): 1 / 0\nBroken()",
+        "try:\n    1 / 0\nexcept ZeroDivisionError:\n    get_ipython().showtraceback()",
+    ],
+)
+@pytest.mark.slow
+def test_an_error_that_is_only_shown_is_no_failure(project, code):
+    project.write_notebook(code, WRITES)
+    project.sweep()
+    assert project.rows() == [{"out": "1"}]
+    assert b"ZeroDivisionError" in project.stored_notebooks()[0]
 
 
 @pytest.mark.slow

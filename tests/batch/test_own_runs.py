@@ -54,11 +54,15 @@ def test_a_sweep_says_which_kinds_it_guessed(project):
 
 @pytest.mark.slow
 class TestAChangeOfFolder:
-    @pytest.mark.parametrize("code", [WRITES, MAKES], ids=["writes", "makes the folder"])
-    def test_it_overwrites_nothing_and_is_named(self, project, code):
+    @pytest.mark.parametrize(
+        ("code", "cause"),
+        [(WRITES, "No such file or directory: 'output-"), (MAKES, "change of the working folder")],
+        ids=["writes", "makes the folder"],
+    )
+    def test_it_overwrites_nothing_and_fails(self, project, code, cause):
         project.write("output/results.csv", "a year's work")
         project.write_notebook(f"import os; os.chdir({str(project.home)!r})", code)
-        assert "changed its working folder" in project.sweep(status=1)
+        assert cause in project.sweep(status=1)
         assert (project.home / "output/results.csv").read_text() == "a year's work"
 
     def test_the_remedy_works(self, project):
