@@ -15,9 +15,9 @@ from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
 from traitlets.config import Config
 
-from gsovi.batch.console import Console
 from gsovi.batch.digests import SEAL, cells_digest
 from gsovi.batch.folds import saved_fold
+from gsovi.console import Console
 from gsovi.paper.files import PACKAGE, write_file
 
 EXPECTED = "raises-exception"  # Jupyter's tag for a cell whose error does not stop the notebook

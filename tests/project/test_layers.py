@@ -13,7 +13,7 @@ LAYERS = [
     {"model"},
     PAPERS_FILES | {"arguments", "annealing", "linear", "solver", "examples", "__init__"},
     {"paper"},
-    {"review", "benchmark"},
+    {"review", "benchmark", "console"},
     {"batch"},
     {"cli", "__main__"},
 ]
