@@ -32,10 +32,11 @@ class Project:
         self.write("grid.yaml", f"notebook: ./{self.notebook}\n{text}")
         return read_grid(self.home / "grid.yaml")
 
-    def sweep(self, text="", status=0):
+    def sweep(self, text="", status=0, options=()):
         """Returns all that the command printed."""
         self.write("grid.yaml", f"notebook: ./{self.notebook}\n{text}")
-        done = run_gsovi("sweep", self.home / "grid.yaml", "--out", self.out, errors="replace")
+        command = "sweep", self.home / "grid.yaml", "--out", self.out, *options
+        done = run_gsovi(*command, errors="replace")
         assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
         return done.stdout + done.stderr
 

@@ -2,14 +2,22 @@
 
 import hashlib
 import json
+import os
 import re
+import time
+from contextlib import suppress
 from importlib import metadata
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
 
 from gsovi.paper.files import PACKAGE, PUBLISHED_DATA, cells_of
 
 LITTER = re.compile(r"(^|/)[.~]")  # what Finder, Jupyter or a spreadsheet leaves beside a file
 # These only start runs and read their results, so editing them calls for no new run.
 NO_EFFECT = ("review/", "cli.py", "__main__.py")
+NOT_THE_USERS = {Path(os.__file__).parent, PACKAGE}  # the folders of Python's modules and ours
+INSTALLED = {"site-packages", "dist-packages"}
 SEAL = "gsovi_cells"  # in a stored notebook's metadata: the digest of its cells, as they ran
 
 
@@ -45,3 +53,39 @@ def package_digest() -> str:
 def library_versions() -> dict[str, str]:
     """Those that can change a result's digits."""
     return {name: metadata.version(name) for name in ("NumPy", "SciPy")}
+
+
+def users_modules(files: dict[str, str], started: float) -> dict[str, str]:
+    """The digests of a run's modules, except those of Python, of gsovi and of installed packages.
+
+    A module goes by its name, so that no path is stored and the next sweep looks it up afresh.
+    If only the notebook knows where to find it, it goes by its path.
+    """
+    digests = {}
+    for name, file in files.items():
+        path = Path(file)
+        is_the_users = NOT_THE_USERS.isdisjoint(path.parents) and INSTALLED.isdisjoint(path.parts)
+        if is_the_users and path.is_file():
+            module = name if _file_of(name) == file else file
+            was_edited_meanwhile = started < path.stat().st_mtime <= time.time()
+            digests[module] = "unknown" if was_edited_meanwhile else module_digest(module)
+    return digests
+
+
+def module_digest(module: str) -> str:
+    """Of the file that this name or path stands for here and now."""
+    try:
+        return digest_of(Path(_file_of(module) or module).read_bytes())
+    except OSError:
+        return "absent"
+
+
+def _file_of(module: str) -> str | None:
+    """Where Python would import it from. None of its code is run."""
+    package, *inner = module.split(".")
+    with suppress(ValueError):  # it is already loaded, but not from a file
+        spec = find_spec(package)
+        for name in inner:
+            spec = spec and PathFinder.find_spec(name, spec.submodule_search_locations)
+        return spec.origin if spec else None
+    return None

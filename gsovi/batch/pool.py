@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from gsovi.batch.digests import SEAL, cells_digest
+from gsovi.batch.digests import SEAL, cells_digest, module_digest
 from gsovi.batch.job import Job, Outcome, execute, stop
 from gsovi.model.limits import processor_limits
 from gsovi.model.memory import memory
@@ -145,6 +145,12 @@ class Pool(NamedTuple):
                 report = f"{job.label}: {state} in {outcome.seconds:.0f} s"
                 bar.write(f"[{bar.n}/{bar.total}] {report}", sys.stderr)
 
+    def module_digest(self, module: str) -> str:
+        """That of a user's module, on the machine where the jobs run."""
+        with suppress(Exception):  # the cluster is at fault, which its runs will report
+            return self.executor.submit(module_digest, module).result()
+        return "absent"
+
     def _outcome(self, future: Future[Outcome]) -> Outcome:
         try:
             return future.result(timeout=0)
@@ -210,6 +216,7 @@ def _cluster(address: str, at_once: int, batch: str) -> Iterator[Pool]:
         _require_same_dask(client.get_versions())
         executor = client.get_executor(pure=False)
         cluster = Cluster(client, address)
+        cluster.look_for_workers()
         try:
             yield Pool(executor=executor, batch=batch, at_once=at_once, cluster=cluster)
         finally:

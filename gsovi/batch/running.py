@@ -1,5 +1,7 @@
 """Running source.ipynb with papermill's client, and telling truly why it did not reach its end."""
 
+import ast
+import json
 import os
 import re
 import signal
@@ -11,6 +13,7 @@ from typing import Any
 
 import nbformat
 from nbclient.exceptions import DeadKernelError
+from nbclient.util import run_sync
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
 from traitlets.config import Config
@@ -21,6 +24,11 @@ from gsovi.console import Console
 from gsovi.paper.files import PACKAGE, write_file
 
 EXPECTED = "raises-exception"  # Jupyter's tag for a cell whose error does not stop the notebook
+# What the kernel is asked at the end: the file of each module. `getattr` could start an import.
+MODULES = """__import__("json").dumps({
+    name: f"{__import__('inspect').getattr_static(module, '__file__', '')}"
+    for name, module in __import__("sys").modules.copy().items()
+})"""
 PLAIN_EXITS = ("SystemExit: ", "SystemExit: 0")
 KILLED = -9  # the status of a process after SIGKILL, which is how the system reclaims memory
 
@@ -37,11 +45,15 @@ class Runner(PapermillNotebookClient):
     """Goes by the kernel's replies. `papermill.execute_notebook` fails on any error that shows."""
 
     place = "the start"  # names the last cell that began
+    modules: dict[str, str] = {}  # the file of each that the notebook imported
 
     def papermill_execute_cells(self) -> None:
         try:
             with suppress(Exited):
                 super().papermill_execute_cells()
+            answers = run_sync(self._ask)("", modules=MODULES)["user_expressions"]
+            as_shown = answers["modules"]["data"]["text/plain"]
+            self.modules = json.loads(ast.literal_eval(as_shown))
         except DeadKernelError:
             raise Failed(_cause_of_death(self.km.provisioner.process.poll())) from None
 
@@ -62,6 +74,12 @@ class Runner(PapermillNotebookClient):
                 raise Exited
             case {"payload": payloads} if any(x["source"] == "ask_exit" for x in payloads):
                 raise Exited
+
+    async def _ask(self, code: str, **expressions: str) -> dict[str, Any]:
+        """The kernel's reply. The code gets no number, and stays out of the history."""
+        request = self.kc.execute(code, silent=True, user_expressions=expressions)
+        reply = await self.async_wait_for_reply(request)
+        return reply["content"]
 
 
 def run_notebook(home: str) -> dict[str, object]:
@@ -95,7 +113,7 @@ def run_notebook(home: str) -> dict[str, object]:
     _remove_traces(notebook, scratch)
     notebook.metadata = metadata | {SEAL: cells_digest(notebook)}
     write_file(scratch / "executed.ipynb", f"{nbformat.writes(notebook)}\n".encode())
-    return {"error": error}
+    return {"error": error, "modules": runner.modules}
 
 
 def _cause_of_death(status: int) -> str:
