@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from gsovi.paper.files import InputError
 from gsovi.paper.parameters.rules import Rule
-from gsovi.paper.parameters.text import (
+from gsovi.paper.parameters.values import (
     BOOLEANS,
     COMMA_ADVICE,
     as_number,

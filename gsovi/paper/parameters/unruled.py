@@ -4,7 +4,7 @@ import re
 import warnings
 
 from gsovi.paper.files import InputError
-from gsovi.paper.parameters.text import BOOLEANS, COMMA_ADVICE, as_list, as_number, split_list
+from gsovi.paper.parameters.values import BOOLEANS, COMMA_ADVICE, as_list, as_number, split_list
 from gsovi.paper.parameters.variables import UNKNOWN
 
 LEFT_AS_TEXT = r"\[.*\]|[+-]?[\d.]+[eE][+-]?\d+|true|false"  # what papermill fails to convert
