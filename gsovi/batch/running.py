@@ -20,6 +20,7 @@ from traitlets.config import Config
 
 from gsovi.batch.digests import SEAL, cells_digest
 from gsovi.batch.folds import saved_fold
+from gsovi.batch.template import CHECK
 from gsovi.console import Console
 from gsovi.paper.files import PACKAGE, write_file
 
@@ -29,7 +30,6 @@ MODULES = """__import__("json").dumps({
     name: f"{__import__('inspect').getattr_static(module, '__file__', '')}"
     for name, module in __import__("sys").modules.copy().items()
 })"""
-PLAIN_EXITS = ("SystemExit: ", "SystemExit: 0")
 KILLED = -9  # the status of a process after SIGKILL, which is how the system reclaims memory
 
 
@@ -64,16 +64,21 @@ class Runner(PapermillNotebookClient):
     async def on_cell_executed(
         self, cell: nbformat.NotebookNode, execute_reply: dict[str, Any], **_: object
     ) -> None:
+        has_exited = False
         match execute_reply["content"]:
             case {"ename": "NoneType"}:
                 pass  # its code raised nothing, but its last value could not be shown
+            case {"ename": "SystemExit", "evalue": "" | "0"}:
+                has_exited = EXPECTED not in cell.metadata.tags
             case {"ename": kind, "evalue": cause} if EXPECTED not in cell.metadata.tags:
-                error = f"{kind}: {cause}"
-                if error not in PLAIN_EXITS:
-                    raise Failed(error)
-                raise Exited
-            case {"payload": payloads} if any(x["source"] == "ask_exit" for x in payloads):
-                raise Exited
+                raise Failed(f"{kind}: {cause}")
+            case {"payload": payloads}:
+                has_exited = "ask_exit" in [payload["source"] for payload in payloads]
+        match await self._ask(cell.metadata.get(CHECK, "")):
+            case {"evalue": cause}:
+                raise Failed(cause)
+        if has_exited:
+            raise Exited
 
     async def _ask(self, code: str, **expressions: str) -> dict[str, Any]:
         """The kernel's reply. The code gets no number, and stays out of the history."""

@@ -1,129 +1,136 @@
-"""Giving a notebook its values as its owner would: by typing them into the parameters cell."""
+"""Giving a notebook its values as its owner would, and seeing that no cell takes them away.
 
-import ast
-import json
+A value is appended to its assignment: `seed = 0; seed = _given_seed = 7`. After each cell the
+kernel is asked whether `seed` still is `_given_seed`, which covers what no reading of the code
+could, such as `%run`.
+"""
+
+import re
 from collections.abc import Mapping
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
-from gsovi.batch.cell import Cell, Edit, read_cell
-from gsovi.batch.defaults import Scope
-from gsovi.batch.overrides import overridden
-from gsovi.batch.values import PATH, Computed, Made
 from gsovi.paper.files import InputError
-from gsovi.paper.parameters.assignments import Assignment, assignments
+from gsovi.paper.parameters.cells import Cell, Reader, to_python
+from gsovi.paper.parameters.values import IN_A_KERNEL, Computed, folder_like
 
 INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides the defaults
-READ_PARAMETERS = "gsovi.paper.parameters.read_parameters"
-
-
-class Place(NamedTuple):
-    """Where a parameter's value is typed."""
-
-    name: str
-    edit: Edit
-    example: object  # of what stands there now
+SKIPPED = "skip-execution"  # and for one that it does not run
+CHECK = "gsovi_check"  # in a cell's metadata: code for the kernel to run after that cell
+IMPORT = f"from gsovi.paper.parameters import values as {IN_A_KERNEL}\n"
+MAGIC = r"(?m)^[ \t]*((?:[\w, ]+= *)?[%!].*)"
+REMEDY = "so the given value would be lost. Delete that line, or use another name there"
 
 
 class Template:
-    """A notebook's parameters, and their places. It is plain data, and can be sent to a worker."""
+    """A notebook's parameters, and their places. It is plain data, and can be sent to a worker.
 
-    def __init__(self, notebook: dict[str, Any], is_own: bool) -> None:
+    One of ours starts from the `required` values, whatever its saved cell says.
+    """
+
+    def __init__(
+        self, notebook: dict[str, Any], is_own: bool, required: Mapping[str, object]
+    ) -> None:
         self.notebook = notebook
         self.is_own = is_own
-        self.defaults: dict[str, object] = {}
-        self.overrides: dict[str, str] = {}  # the line that would undo a given value, by its name
-        self.calls_read_parameters = False
-        self.added_models: list[str] = []  # as `compare` invites, with MODELS["mine"] = …
-        self.forms: dict[int, tuple[Cell, list[Place]]] = {}  # by the index of a parameters cell
-        scope = Scope()
-        for index, cell in enumerate(notebook["cells"]):
-            if cell["cell_type"] == "code":
-                is_tagged = "parameters" in cell["metadata"]["tags"]
-                self._read(index, cell["source"], is_tagged, scope)
+        reader = Reader()
+        numbered = enumerate(notebook["cells"], start=1)
+        self.cells = [_read(reader, cell, number) for number, cell in numbered]
+        if "output_dir" not in reader.defaults:
+            raise InputError("it has no code cell tagged `parameters`, which must set output_dir")
+        self.overrides = reader.overrides
+        self.overruled = {
+            name: value
+            for name, value in required.items()
+            if reader.defaults.get(name) != value or name in reader.touched
+        }
+        self.defaults = reader.defaults | self.overruled
+        self.code = reader.code
 
-    def _read(self, index: int, source: str, is_tagged: bool, scope: Scope) -> None:
-        try:
-            cell, tree = read_cell(source)
-        except (SyntaxError, ValueError) as error:
-            if is_tagged:
-                raise InputError(f"its parameters cell is not valid Python: {error}") from None
-            return  # such as %%bash
-        scope.note_imports(tree)
-        for node in ast.walk(tree):
-            match node:
-                case ast.Call(function) if scope.full_name(function) == READ_PARAMETERS:
-                    self.calls_read_parameters = True
-                case ast.Subscript(ast.Name("MODELS"), ast.Constant(str(model)), ast.Store()):
-                    self.added_models.append(model)
-
-        places = []
-        typed_into = []
-        for assignment in assignments(tree):
-            name = assignment.name
-            example = scope.assign(assignment)
-            # What works on a default, as in n *= 2, works on a given value too. Only output_dir
-            # must stay as it is given, or its files would not be found.
-            reads_itself = name in scope.sources[name]
-            works_on_it = reads_itself and name in self.defaults and name != "output_dir"
-            if is_tagged and not works_on_it:
-                self._note_default(name, assignment.value or assignment.whole, example)
-                places.append(Place(name=name, edit=cell.place_of(assignment), example=example))
-                typed_into.append(assignment)
-        if places:
-            self.forms[index] = (cell, places)
-        if is_tagged:
-            self._note_overrides(cell, tree, typed_into)
-
-    def _note_overrides(self, cell: Cell, tree: ast.Module, typed_into: list[Assignment]) -> None:
-        for statement in tree.body:
-            for assignment in typed_into:
-                if assignment.whole is statement:  # under no condition, so it has the last word
-                    self.overrides.pop(assignment.name, None)
-            for name, number in overridden(statement):
-                self.overrides[name] = cell.line(number)
-
-    def _note_default(self, name: str, node: ast.AST, example: object) -> None:
-        default: object = Computed(code=ast.unparse(node), example=example)
-        if name not in self.defaults:  # of several, only running the cell would tell which counts
-            with suppress(ValueError, TypeError):
-                literal = ast.literal_eval(node)
-                json.dumps(literal)  # a set, say, is made and so counts as computed
-                default = literal
-        self.defaults[name] = default
+    def require_no_override(self, name: str) -> None:
+        where = self.overrides.get(name)
+        if where:
+            raise InputError(f"{where}, {REMEDY}")
 
     def filled(self, values: Mapping[str, object], output_dir: str) -> dict[str, Any]:
-        """The notebook to run.
-
-        One of ours keeps its cell, since `--out .` saves it in place, and a filled copy follows.
-        """
-        if self.is_own:
-            values = {**values, "output_dir": output_dir}
+        """The notebook to run."""
+        values = {**self.overruled, **values}
         cells = []
-        for index, cell in enumerate(self.notebook["cells"]):
-            if values and index in self.forms:
-                if not self.is_own:
-                    cells.append(cell)
-                    cell = {**cell, "id": f"injected-{index}", "metadata": {"tags": [INJECTED]}}
-                cell = {**cell, "source": self._typed(index, values)}
-            cells.append(cell)
+        for saved, cell in zip(self.notebook["cells"], self.cells):
+            if self.is_own:
+                saved = {**saved, "metadata": {**saved["metadata"], CHECK: _check(cell, values)}}
+                if cell.places:
+                    folder = self._folder(output_dir)
+                    saved["source"] = _typed_in(cell, {**values, "output_dir": folder})
+            elif cell.places and values:  # ours keeps its cell, since `--out .` saves it in place
+                cells.append(saved)
+                source = self._injected(cell, values)
+                saved = {
+                    **saved,
+                    "id": INJECTED,
+                    "metadata": {"tags": [INJECTED]},
+                    "source": source,
+                }
+            cells.append(saved)
         return {**self.notebook, "cells": cells}
 
-    def _typed(self, index: int, values: Mapping[str, object]) -> str:
-        cell, places = self.forms[index]
-        edits = []
-        for place in places:
-            if place.name in values:
-                value = values[place.name]
-                if place.name == "output_dir":
-                    value = _folder_like(place.example, value)
-                edits.append(place.edit._replace(text=f"{place.edit.text}{value!r}"))
-        return cell.edited(edits)
+    def _folder(self, name: str) -> object:
+        match self.defaults["output_dir"]:
+            case Computed():
+                return Computed(f"{IN_A_KERNEL}.folder_like(output_dir, {name!r})", shown=name)
+            case default:
+                return folder_like(default, name)
+
+    def _injected(self, cell: Cell, values: Mapping[str, object]) -> str:
+        """As papermill's, unless a default may be made from a value. Then that is made again."""
+        lines = [f"{name} = {value!r}" for name, value in values.items()]
+        if Computed in map(type, self.defaults.values()):
+            lines = [_typed_in(cell, values), *lines]
+        return "\n".join(lines)
 
 
-def _folder_like(example: object, folder: object) -> object:
-    if example == PATH:
-        return Made(PATH.function, folder)
-    if isinstance(example, str) and example.endswith(("/", "\\")):  # a file's name is added with +
-        return f"{folder}/"
-    return folder
+def _read(reader: Reader, cell: dict[str, Any], number: int) -> Cell:
+    source = cell["source"]
+    match cell:
+        case {"cell_type": "code", "metadata": {"tags": tags}} if SKIPPED not in tags:
+            is_tagged = "parameters" in tags
+            try:
+                return reader.read(source, is_tagged, number)
+            except (SyntaxError, ValueError) as error:  # in any other cell, the run reports it
+                if is_tagged:
+                    raise InputError(f"its parameters cell is not valid Python: {error}") from None
+    return Cell(source)
+
+
+def _typed_in(cell: Cell, values: Mapping[str, object]) -> str:
+    """A parameters cell with the values in it."""
+    insertions = []
+    for name, start, end, is_default in cell.places:
+        if name not in values:
+            continue
+        if is_default:
+            insertions.append((end, f"; {name} = _given_{name} = {values[name]!r}"))
+        else:
+            insertions.append((start, f"assert {name} is _given_{name}, '{name} was set again'; "))
+            insertions.append((end, f"; _given_{name} = {name}"))
+    lines = dict(enumerate(cell.python.encode().splitlines(keepends=True), start=1))
+    for (row, column), text in sorted(insertions, reverse=True):  # so that none moves the next
+        line = lines[row]
+        lines[row] = b"".join([line[:column], text.encode(), line[column:]])
+    python = b"".join(lines.values()).decode()
+    for magic in re.findall(MAGIC, cell.source):  # as they were typed, where they got no value
+        python = python.replace(to_python(magic), f"{magic}\n")
+    imports = IMPORT if f"{IN_A_KERNEL}." in python else ""
+    return f"{cell.opening}{imports}{python}".removesuffix("\n")
+
+
+def _check(cell: Cell, values: Mapping[str, object]) -> str:
+    """Code that fails if the cell has set a name again, and notes what it has made of others."""
+    check = ""
+    for name in values:
+        now = f"globals().get('{name}')"
+        if name in cell.changed:
+            check += f"_given_{name} = {now}\n"
+        elif name in cell.kept:
+            cause = f"it sets {name} again, {REMEDY}"
+            check += f"assert {now} is globals().get('_given_{name}'), {cause!r}\n"
+    return check

@@ -32,7 +32,7 @@ def test_a_run_of_ours_closes_the_folds_that_a_reader_saved_open(tmp_path, monke
     notebook.cells.append(new_markdown_cell("from here on, call output.figure()"))
     nbformat.write(notebook, tmp_path / "toy.ipynb")
     monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
-    found = folds(catalog.Notebook("toy").source["cells"])
+    found = folds(catalog.Notebook("toy").file["cells"])
     assert found == [None, None, HIDDEN, None, HIDDEN, HIDDEN, HIDDEN, HIDDEN, None]
 
 

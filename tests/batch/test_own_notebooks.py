@@ -26,7 +26,6 @@ flag = False
 label = "plain"
 sizes = [1, 2]
 anything = None
-computed = 2**10
 discount = 5
 output_dir = "elsewhere"
 """
@@ -82,7 +81,6 @@ def table(home, name="results"):
         ("anything", "'7'", "7"),
         ("anything", "null", None),
         ("anything", "[1, a, false]", [1, "a", False]),
-        ("computed", "7", 7),
         ("discount", "12", 12),  # it does not call read_parameters
     ],
 )
@@ -119,7 +117,7 @@ ALIASES = f"grid:\n  anything: [&a [{'1, ' * 2000}], &b [{'*a, ' * 2000}]]"
         ("parameters:\n  step: 0,5", "decimal comma"),
         ("grid:\n  step: [0,5, 0,7]", "decimal comma"),
         ("parameters: {flag: 1}", "true or false"),
-        ("parameters: {step: [1]}", "not a list"),
+        ("parameters: {step: [1]}", "step takes a number"),
         ("parameters: {stop: 1}", "Did you mean step"),
         ("files: [absent.py]", "no file 'absent.py'"),
         ("files: {a: b}", "list of names"),

@@ -47,12 +47,6 @@ def test_derived_values_and_kinds_in_a_real_kernel(project):
 
 
 @pytest.mark.slow
-def test_a_sweep_says_which_kinds_it_guessed(project):
-    project.write_notebook(WRITES, parameters="goal = divmod(7, 2)\noutput_dir = ''")
-    assert "goal = divmod(7, 2) does not show" in project.sweep("parameters: {goal: [1, 2]}")
-
-
-@pytest.mark.slow
 class TestAChangeOfFolder:
     @pytest.mark.parametrize(
         ("code", "cause"),

@@ -15,15 +15,18 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pytest
-from helpers import code_cells, notebook_of
+from helpers import code_cells, notebook_of, stored
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from IPython.core.interactiveshell import InteractiveShell
 from own import WRITES, Project
 from traitlets.config import Config
 
+from gsovi.batch import catalog
 from gsovi.batch.catalog import find_notebook
+from gsovi.batch.template import CHECK
 from gsovi.paper.files import InputError
+from gsovi.paper.parameters import as_text
 
 OUT = "there"
 
@@ -33,18 +36,22 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
-def filled_cells(grid):
-    """The code of each cell in the grid's first run."""
+def filled(grid):
+    """The cells of code in the grid's first run."""
     notebook = grid.notebook.template.filled(grid.fixed | grid.points()[0], OUT)
-    return [cell["source"] for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    return [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+
+
+def filled_cells(grid):
+    """The code that this run's kernel gets: each cell, and the check that follows it."""
+    return [code for cell in filled(grid) for code in (cell["source"], cell["metadata"][CHECK])]
 
 
 def variables(*cells):
     namespace = {}
     for cell in cells:
         exec(cell, namespace)
-    del namespace["__builtins__"]
-    return namespace
+    return {name: value for name, value in namespace.items() if not name.startswith("_")}
 
 
 def after_sweep(project, cell, typed):
@@ -143,9 +150,11 @@ def test_a_run_computes_what_typing_its_values_would(case):
     ("cell", "typed", "expected"),
     [
         ("d = 0.9\nhorizon = round(1 / (1 - d))", "d: 0.99", {"horizon": 100}),
-        ("n = 0\noutput_dir = f'out_{n}'\nfile = output_dir + '/a'\nassert n", "n: 1", {"n": 1}),
+        ("n = 0\noutput_dir = f'out_{n}'\nassert n", "n: 1", {"n": 1, "output_dir": OUT}),
         ("file = output_dir + '/a'\nn = 0", "n: 1", {"file": f"{OUT}/a"}),
-        ("n = 1 / 0", "n: 2", {"n": 2}),
+        ("n = 1; n *= 2; m = n", "n: 3", {"m": 6}),
+        ("n = globals().get('n', 1)", "n: 3", {"n": 3}),
+        ("n = 1\nm = n\ndel n", "n: 3", {"m": 3}),
         ("n = 1\nn = 2\nm = n", "n: 3", {"m": 3}),
         ("n = 1\nn *= 2", "n: 3", {"n": 6}),
         ("n = 1\nif True:\n    n = 2", "n: 3", {"n": 3}),
@@ -164,7 +173,6 @@ def test_a_run_computes_what_typing_its_values_would(case):
         ("a, *b = 1, 2", "{a: 7, b: [8]}", {"a": 7, "b": [8]}),
         ("a, b = *[], *[1, 2]", "a: 7", {"a": 7, "b": 2}),
         ("n: int\nm = n + 1", "n: 4", {"m": 5}),
-        ("assert (n := 0)", "n: 4", {"n": 4}),
         ("output_dir += '/sub'\noutput_dir = output_dir + 'x'\nn = 0", "n: 1", {"output_dir": OUT}),
         ("n = 0\noutput_dir = 'out/'\nfile = output_dir + 'a'", "n: 1", {"file": f"{OUT}/a"}),
         ("n = 0\noutput_dir = f'out{n}/'\nfile = output_dir + 'a'", "n: 1", {"file": f"{OUT}/a"}),
@@ -181,7 +189,13 @@ IMPORTS = """
 import datetime, fractions, os, pathlib, numpy as np
 from numpy import full
 from pathlib import Path, Path as P
+import enum, collections
 home = P('.')
+Method = enum.Enum("Method", {"VI": "value", "PI": "policy"})
+Level = enum.IntEnum("Level", ["LOW", "HIGH"])
+Mode = enum.StrEnum("Mode", ["FAST", "SAFE"])
+Point = collections.namedtuple("Point", "x name")
+def load_goal(): return (2, 2)
 """
 
 
@@ -227,21 +241,19 @@ home = P('.')
         ("'a'", "4_000", "4_000"),
         ("10**4", "4_000", 4000),
         ("10**4", "1e3", 1000),
-        ("10**4", "auto", "auto"),
         ("1 / 3", "1", 1.0),
         ("-float('inf')", "1", 1.0),
-        ("2 * os.cpu_count()", "1e3", 1000.0),
+        ("2 * os.cpu_count()", "1e3", 1000),
         ("f'{1}'", "010", "010"),
         ("'%s' % home", "010", "010"),
         ("'{}'.format(1)", "010", "010"),
-        ("f'{1}'", "null", None),
+        ("f'{1}'", "null", "null"),
         ("bool(1)", "no", False),
         ("(len('a'), 1 / 2) if home else None", "[1, 2]", (1, 2.0)),
         ("(0,) * 2", "[1, 2]", (1, 2)),
         ("tuple(range(2))", "[1, 2]", (1, 2)),
         ("[(k, k) for k in range(2)]", "[[1, 2]]", [(1, 2)]),
         ("fractions.Fraction(1, 2)", "1/3", Fraction(1, 3)),
-        ("unknown / 'a'", "b", Path("b")),
         ("Path('a')", "010", Path("010")),
         ("Path('a')", "null", None),
         ("pathlib.Path.cwd().resolve().parent", "b", Path("b")),
@@ -266,23 +278,81 @@ home = P('.')
         ("np.ones(2).tolist()", "[0.5]", [0.5]),
         ("np.ones(2).shape", "[3]", (3,)),
         ("np.sqrt(2) / 2", "0.5", 0.5),
-        ("np.ones(2).sum()", "3", 3),
-        ("np.inf", "5", 5),
+        ("np.ones(2).sum()", "3", 3.0),
+        ("np.inf", "5", 5.0),
         ("np.prod([2, 2], dtype=int)", "5", 5),
         ("np.array([1], int)", "[1, 2]", np.array([1, 2])),
-        ("load(dtype=float)", "5", 5),
+        ("np.sqrt(2)", "[1, 2]", np.array([1, 2])),
+        ("np.sqrt([2, 3])", "5", np.array([5.0])),
+        ("np.True_", "no", False),
+        ("range(3)", "[5]", [5]),
+        ("load_goal()", "[1, 2]", (1, 2)),
+        ("{'goal': load_goal()}", "{goal: [1, 2]}", {"goal": (1, 2)}),
+        ("{(0, 0): 1}", "{[1, 2]: .inf}", {(1, 2): np.inf}),
+        ("os.environ.get('ABSENT')", "['7', 7, \"it's\"]", ["7", 7, "it's"]),
+        ("os.environ.get('ABSENT')", "010", 10),
+        ("Method.VI", "null", None),
+        ("Mode.FAST", "null", None),
         ("100", "2.5", 2.5),
-        ("'a' + load()", "010", "010"),
-        ("('a', 0.5)", "[b, auto]", ("b", "auto")),
-        ("[{'a': 1}, None]", "[{a: auto}]", [{"a": "auto"}]),
+        ("'a' + home.name", "010", "010"),
+        ("[{'a': 'x'}, None]", "[{a: 1}, 2]", [{"a": "1"}, 2]),
         ("full(2, 0)", "[1]", np.array([1])),
-        pytest.param("table" + ".step()" * 60, "5", 5, id="a long chain is read once"),
-        ("np.inf", "auto", "auto"),
     ],
 )
 def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, meant):
     after = after_sweep(project, f"{IMPORTS}x = {default}", f"x: {typed}")
     assert repr(after["x"]) == repr(meant)
+
+
+@pytest.mark.parametrize(
+    ("default", "typed", "meant"),
+    [
+        ("Method.VI", "PI", "Method.PI"),
+        ("Method.VI", "policy", "Method.PI"),
+        ("Level.LOW", "2", "Level.HIGH"),
+        ("Mode.FAST", "SAFE", "Mode.SAFE"),
+        ("{'order': [Method.VI]}", "{order: [PI, VI]}", "{'order': [Method.PI, Method.VI]}"),
+        ("Point(0.5, 'a')", "[1, 2]", "Point(1.0, '2')"),
+    ],
+)
+def test_also_if_that_is_a_class_of_the_notebooks(project, default, typed, meant):
+    after = after_sweep(project, f"{IMPORTS}x = {default}\nmeant = {meant}", f"x: {typed}")
+    assert repr(after["x"]) == repr(after["meant"])
+
+
+@pytest.mark.parametrize(
+    ("default", "typed", "label"),
+    [
+        ("1 / 3", "1e-3", "0.001"),
+        ("10**4", "4_000", "4000"),
+        ("str(1)", "010", "010"),
+        ("str(1)", "1.10", "1.10"),
+        ("load_goal()", "[1, 2]", "[1, 2]"),
+        ("0.5", ".inf", "inf"),
+    ],
+)
+def test_a_value_that_the_kernel_makes_has_a_true_label(project, default, typed, label):
+    project.write_notebook(parameters=f"x = {default}\noutput_dir = ''")
+    assert as_text(project.grid(f"parameters: {{x: {typed}}}").fixed["x"]) == label
+
+
+@pytest.mark.parametrize(
+    ("default", "typed", "cause"),
+    [
+        ("10**4", "auto", "x takes a number"),
+        ("1 / 3", "1/4", "x takes a number"),
+        ("load_goal()", "[1, a]", "x takes a number"),
+        ("Method.VI", "QI", "x takes one of VI, PI; got QI"),
+        ("{'order': [Method.VI]}", "{order: [Method.PI]}", "x takes one of VI, PI"),
+        ("np.tanh", "sin", "x: sin gives no value like <ufunc 'tanh'>. Give it a plain default"),
+        ("home", "[a]", "gives no value like"),
+    ],
+)
+def test_what_only_the_real_default_rules_out_fails_in_the_kernel(project, default, typed, cause):
+    project.write_notebook(parameters=f"{IMPORTS}x = {default}\noutput_dir = ''")
+    cells = filled_cells(project.grid(f"parameters: {{x: {typed}}}"))
+    with pytest.raises(InputError, match=cause):
+        variables(*cells)
 
 
 @pytest.mark.parametrize(
@@ -293,45 +363,28 @@ def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, mea
         ("(2, 2)", "[[1, x]]", "takes a number"),
         ("None", "[10**4]", "not worked out"),
         ("None", "0,5", "decimal comma"),
-        ("1 / 3", "[1/4]", "not worked out"),
+        ("1 / 3", "0,5", "decimal comma"),
+        ("10**4", "[10**5]", "not worked out"),
+        ("1; x *= 2", "[many]", "takes a number"),
+        ("y = 1", "[many]", "takes a number"),
+        ("0.5", "['a', 0,5,  # or\n    0,7]", "decimal comma"),
         ("True", "[null]", "takes true or false"),
-        ("1", "[{a: 1}]", "takes a number, not a list or a mapping"),
-        ("[1]", "[{a: 1}]", "takes a list, not a mapping"),
+        ("1", "[{a: 1}]", "takes a number"),
+        ("[1]", "[{a: 1}]", "takes a number"),
         ("{'a': 0.5}", "[{a: fast}]", "takes a number"),
         ("{'a': 0.5}", "[{a: 0,5}]", "each entry as `key: value`, unlike 5"),
         ("{'a': 0.5}", "[&m {a: 1}, {<<: *m}]", "unlike <<"),
-        ("{1: 0.5}", "[{1: 1, 01: 2}]", "has the key 1 twice"),
-        ("{}", "[{[[1]]: 2}]", "cannot take this value"),
+        ("{1: 0.5}", "[{1: 1, 01: 2}]", "lists 1 twice"),
         ("Method.VI", "[Method.PI]", "Method.PI is code"),
         ("np.tanh", "[np.sin]", "np.sin is code"),
-        ("{'order': [Method.VI]}", "[{order: [Method.PI]}]", "Method.PI is code"),
+        ("[Method.VI]", "[[Method.PI]]", "Method.PI is code"),
         ("Config(1)", "Config(2)", "is code"),
     ],
 )
 def test_or_it_is_refused(project, default, typed, cause):
     project.write_notebook(parameters=f"{IMPORTS}x = {default}\noutput_dir = ''")
-    with pytest.raises(InputError, match=f"line 3: .*x.*{cause}"):
+    with pytest.raises(InputError, match=f"(?s)line 3: .*x.*{cause}"):
         project.grid(f"grid:\n  x: {typed}")
-
-
-@pytest.mark.parametrize(
-    ("default", "typed", "is_a_guess"),
-    [
-        ("Method.VI", "PI", True),
-        ("Method.VI", "'Method.PI'", True),
-        ("Point(2, 2)", "[1, 2]", True),
-        ("{'goal': load()}", "{goal: [1, 2]}", True),
-        ("load()", "5", False),
-        ("None", "[1, 2]", False),
-        ("data / 'a.csv'", "data.csv", False),
-    ],
-)
-def test_a_kind_that_does_not_show_is_not_guessed_in_silence(project, default, typed, is_a_guess):
-    project.write_notebook(parameters=f"x = {default}\ny = load()\noutput_dir = ''")
-    for grid in (f"parameters: {{x: {typed}}}", f"grid: {{x: [7, {typed}]}}"):
-        notice = project.grid(grid).notice_of_guesses()
-        assert (f"the kind of x = {default} does not show" in notice) == is_a_guess
-        assert "y = " not in notice
 
 
 def test_output_dir_is_a_path_wherever_the_cell_makes_it_one(project):
@@ -360,15 +413,14 @@ def test_reading_a_notebook_runs_none_of_it(project):
         "%%time\nk = 5\noutput_dir = 'out'",
         "\n%%capture quiet\n%%time\nk = 5  # comment\noutput_dir = 'out'",
         "here = %pwd\nk = 5\noutput_dir = 'out'",
-        "if False:\n    !pip install nothing  \nk = (7\n% 5)\noutput_dir = 'out'",
+        "if False:\n    !pip install nothing  \nk = 5\nm = (7\n% 5)\noutput_dir = 'out'",
         "k = 5\nsaid = !echo don't\n%precision 3\noutput_dir = 'out'",
     ],
 )
 def test_all_else_in_the_cell_stays_and_ipython_runs_it(project, cell, monkeypatch):
     project.write_notebook(parameters=f"{cell}\ndouble = 2 * k")
-    (filled,) = filled_cells(project.grid("grid: {k: 4}"))
-    by_hand = cell.replace("7\n% 5", "5").replace("5", "4").replace("'out'", repr(OUT))
-    assert filled == f"{by_hand}\ndouble = 2 * k"
+    typed_in, check = filled_cells(project.grid("grid: {k: 4}"))
+    assert re.sub(r"; \w+ = _given_\w+ = (4|'there')", "", typed_in) == f"{cell}\ndouble = 2 * k"
 
     monkeypatch.setenv("IPYTHONDIR", str(project.home))
     # A shell replaces these, and other tests must get them back.
@@ -376,98 +428,147 @@ def test_all_else_in_the_cell_stays_and_ipython_runs_it(project, cell, monkeypat
     monkeypatch.setattr(builtins, "__IPYTHON__", True, raising=False)
     shell = InteractiveShell(config=Config({"HistoryManager": {"enabled": False}}))
     with np.printoptions():
-        shell.run_cell(filled).raise_error()
+        shell.run_cell(typed_in).raise_error()
+        shell.run_cell(check).raise_error()
     assert (shell.user_ns["double"], shell.user_ns["output_dir"]) == (8, OUT)
 
 
-def test_a_magic_may_be_the_default(project):
-    assert after_sweep(project, "here = %pwd", "here: a")["here"] == "a"
-
-
-class TestAValueThatTheCellWouldUndo:
+class TestAValueThatACellWouldUndo:
     @pytest.mark.parametrize(
         "line",
         [
             "%time n = 5",
             "%time m, n = 1, 5",
-            "%time --no-raise-error m = 1; n: int = 5",
-            "%prun -q -s cumulative n = 5",
-            "took = %time n = 5",
             "%time for n in range(5): pass",
-            "if True:\n    %time n = 5",
-            "%time n = 5\nif False:\n    n = 2",
-            "exec('n = 5')",
+            "%time n = 5\nm = n",
             "for k, n in enumerate([5]): pass",
             "with open('a') as n: pass",
             "from math import pi as n",
-            "try:\n    from settings import n\nexcept ImportError:\n    n = 2",
             "def n(): pass",
-            "match 5:\n    case n: pass",
         ],
     )
-    def test_it_is_refused_with_the_line(self, project, line):
-        project.write_notebook(parameters=f"n = 1\nother = 1\noutput_dir = ''\n{line}")
+    def test_in_the_parameters_cell_it_is_refused_with_the_line(self, project, line):
+        project.write_notebook(parameters=f"n = 1\nm = 1\nother = 1\noutput_dir = ''\n{line}")
+        first_line = re.escape(line.splitlines()[0])
         for grid in ("grid: {n: [7]}", "parameters: {n: 7}"):
-            with pytest.raises(InputError, match="also sets n in") as refusal:
+            with pytest.raises(
+                InputError, match=f"line 2: mine: its cell 2 sets n in `{first_line}`"
+            ):
                 project.grid(grid)
-            _, quoted, *_ = str(refusal.value).split("`")
-            assert quoted in map(str.strip, line.splitlines()) and re.search(r"\bn\b", quoted)
         assert project.grid("grid: {other: [7]}").axes == {"other": [7]}
 
     @pytest.mark.parametrize(
         "line",
+        [
+            "kd = 0.3",
+            "kd: float = 3 / 10",
+            "ki, kd = 1, 0.3",
+            "kd = ki * 2",
+            "kd = settings.kd",
+            "kd = min([0.3], key=lambda kd: -kd)",
+            "kd = best(1)",
+            "from settings import kd",
+            "%time kd = 0.3",
+        ],
+    )
+    @pytest.mark.parametrize("opening", ["", "%%time\n", "\n# A comment.\nprint(kd)\n"])
+    def test_so_is_a_leftover_in_a_later_cell(self, project, opening, line):
+        parameters = "kd = 0.1\nki = 1\nother = 1\noutput_dir = ''"
+        project.write_notebook("def best(kd): return kd", opening + line, parameters=parameters)
+        with pytest.raises(InputError, match=f"its cell 4 sets kd in `{re.escape(line)}`"):
+            project.grid("grid: {kd: [0.1, 0.5]}")
+        assert project.grid("grid: {other: [7]}").axes == {"other": [7]}
+
+    @pytest.mark.parametrize(
+        ("later", "kd"),
+        [
+            ("kd = float(kd)", 0.5),
+            ("kd *= 2", 1),
+            ("for kd in (kd, 2): pass", 2),
+            ("for kd in (1, 2):\n    kd += 1", 3),
+            ("half = kd / 2\nkd = half", 0.25),
+            ("if kd is None:\n    kd = 0.3", 0.5),
+            ("if False:\n    kd = 0.3", 0.5),
+            ("try:\n    kd\nexcept NameError:\n    kd = 0.3", 0.5),
+            ("def f():\n    kd = 0.3\nf()\nsizes = [kd for kd in (1, 2)]", 0.5),
+            ("def doubled():\n    return 2 * kd\nkd = doubled()", 1),
+            ("rows = []\nrows.append(kd)\nkd = len(rows)", 1),
+            ("rows = {}\nrows[1] = kd\nkd = rows[1] + 1", 1.5),
+            ("p = dict(globals())\nkd = p['kd'] + 1", 1.5),
+            ("assert (kd := kd + 1)", 1.5),
+            ("del kd", None),
+        ],
+    )
+    def test_but_a_later_cell_may_work_on_it(self, project, later, kd):
+        project.write_notebook(later, "pass", parameters="kd = 0.1\noutput_dir = ''")
+        assert variables(*filled_cells(project.grid("grid: {kd: 0.5}"))).get("kd") == kd
+
+    @pytest.mark.parametrize(
+        "cell",
         [
             "%time n *= 2",
             "%time m = dict(n=n)",
             "%time n = (",
             "%timeit n = 5",
             "%env n=5",
-            "%time n = 5\nn = 2",
-            "exec('n = 5', {})",
+            "%%bash\nn=5",
+            "%%writefile settings.py\nn = 5",
             "for sizes[n] in [5]: pass",
             "with open(n): pass",
-            "def f():\n    for n in [5]: pass",
         ],
     )
-    def test_but_not_if_it_stays(self, project, line):
-        project.write_notebook("for n in [5]: pass", parameters=f"n = 1\noutput_dir = ''\n{line}")
-        assert filled_cells(project.grid("grid: {n: 7}"))[0].startswith("n = 7\n")
+    def test_and_much_only_looks_like_setting_it(self, project, cell):
+        notebook = notebook_of("%time n = 5\nn = 1\noutput_dir = ''", cell, "n = 5", "n = 5")
+        notebook.cells[3].metadata.tags = ["skip-execution"]
+        notebook.cells[4] = nbformat.v4.new_raw_cell("n = 5")
+        notebook.cells.insert(0, nbformat.v4.new_code_cell("n = 5"))
+        project.save(notebook)
+        assert project.grid("grid: {n: 7}").axes == {"n": [7]}
 
     @pytest.mark.parametrize(
-        ("line", "named"),
+        "cells",
         [
-            ("%run settings.py", "%run"),
-            ("%store -r", "%store -r"),
-            ("from settings import *", "import *"),
-            ("exec(open('settings.py').read())", "exec("),
-            ("locals()['n'] = 5", "locals()["),
-            ("globals().update(saved)", "globals()."),
-            ("def load():\n    global n, m  # both\n    n = 5", "global"),
-            ("# %run settings.py\np = read(globals())\nscope = 'a global one'", ""),
+            ["n = 1\nexec('n = 5')"],
+            ["n = 1\nexec('n = 5')\nn *= 2"],
+            ["n = 1\nif n is None: n = 2\nglobals().update(n=5)"],
+            ["n = 1\nn *= 2\nexec('n = 5')"],
+            ["n = 1\ndef load():\n    global n\n    n = 5\nload()"],
+            ["n = 1\nmatch 5:\n    case n: pass"],
+            ["try:\n    from math import pi as n\nexcept ImportError:\n    n = 2"],
+            ["n = 1", "if True:\n    n = 5"],
+            ["n = 1", "n = float(n)", "exec('n = 5')", "n = float(n)"],
+            ["n = 1", "print(n := 5)"],
         ],
     )
-    def test_what_only_a_run_would_tell_gets_a_line(self, project, line, named):
-        project.write_notebook(parameters=f"from math import *\nn = 1\n{line}\noutput_dir = ''")
-        notice = project.grid("grid: {n: 7}").notebook.notice_of_overrides()
-        assert f"has `{named}`" in notice if named else not notice
+    def test_what_only_a_run_can_tell_fails_it(self, project, cells):
+        first, *later = cells
+        project.write_notebook(*later, parameters=f"{first}\noutput_dir = ''")
+        with pytest.raises(AssertionError, match=r"sets n again|n was set again"):
+            variables(*filled_cells(project.grid("grid: {n: 7}")))
 
     @pytest.mark.slow
-    def test_a_sweep_prints_that_line(self, project):
-        project.write_notebook(WRITES, parameters="n = 1\noutput_dir = ''\nfrom math import *")
-        assert "it overrides the grid" in project.sweep("grid: {n: 7}")
-
-
-def test_every_code_cell_with_the_tag_gets_the_values_and_no_other_does(project):
-    notebook = notebook_of(
-        "a = 1\noutput_dir = ''", "%%bash\nif true; then :; fi", "b = a = 1", "b = 0"
+    @pytest.mark.parametrize(
+        ("in_its_cell", "later", "count"),
+        [("%run settings.py", "", 1), ("", "from settings import *\nexit()", 3)],
     )
+    def test_in_a_real_kernel(self, project, in_its_cell, later, count):
+        project.write("settings.py", "n = 5")
+        parameters = f"n = 10\nhere = %pwd\nelsewhere = 1\noutput_dir = ''\n{in_its_cell}"
+        project.write_notebook(f"assert here == 'a'\n{WRITES}", later, parameters=parameters)
+        grid = "files: [settings.py]\nparameters: {here: a}\ngrid: "
+        printed = project.sweep(grid + "{n: 7}", status=1)
+        assert re.search(rf"n=7: cell In \[{count}\] .*: it sets n again", printed)
+        assert project.rows() == []
+        project.sweep(grid + "{elsewhere: 7}")
+
+
+def test_every_code_cell_with_the_tag_gets_the_values(project):
+    notebook = notebook_of("a = 1\noutput_dir = ''", "first = a", "b = a = 1")
     for place in (0, 3):  # the heading, and the third cell of code
         notebook.cells[place].metadata.tags = ["parameters"]
     project.save(notebook)
-    first, _, third, fourth = filled_cells(project.grid("grid: {a: 2, b: 3}"))
-    assert variables(first)["a"] == 2
-    assert variables(third) == {"a": 2, "b": 3}
-    assert fourth == "b = 0"
+    after = variables(*filled_cells(project.grid("grid: {a: 2, b: 3}")))
+    assert after == {"first": 2, "a": 2, "b": 3, "output_dir": OUT}
 
 
 class TestTheUsualNames:
@@ -504,15 +605,21 @@ class TestTheUsualNames:
         assert project.grid("parameters: {discount: 12}").fixed == {"discount": 12}
 
 
-def test_one_of_ours_keeps_its_cell_and_gets_a_filled_copy():
-    ours = find_notebook("compare")
-    assert ours.template.filled({}, OUT) == ours.saved
-    filled = nbformat.from_dict(ours.template.filled({"tol": 0.5}, OUT))
-    nbformat.validate(filled)
-    kept, copy, *_ = code_cells(filled)
-    assert kept.source == ours.cell["source"]
-    assert copy.source == kept.source.replace("tol = 1e-6", "tol = 0.5")
-    assert copy.metadata.tags == ["injected-parameters"]
+def test_one_of_ours_keeps_its_cell_and_gets_an_injected_one():
+    ours = find_notebook("compare").template
+    assert ours.filled({}, OUT) == ours.notebook
+    notebook = nbformat.from_dict(ours.filled({"tol": 0.5}, OUT))
+    nbformat.validate(notebook)
+    kept, injected, *_ = code_cells(notebook)
+    assert kept.source == code_cells(stored("compare"))[0].source
+    assert (injected.source, injected.metadata.tags) == ("tol = 0.5", ["injected-parameters"])
+
+
+def test_a_default_of_ours_that_is_made_from_a_value_is_made_again(tmp_path, monkeypatch):
+    nbformat.write(notebook_of("n = 1\nm = 2 * n\noutput_dir = 'output'"), tmp_path / "a.ipynb")
+    monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
+    _, *cells = catalog.Notebook("a").template.filled({"n": 4}, OUT)["cells"]
+    assert variables(*(cell["source"] for cell in cells))["m"] == 8
 
 
 def test_values_that_an_earlier_run_injected_are_left_out_with_a_word(project):

@@ -8,7 +8,7 @@ from fractions import Fraction
 import nbformat
 import numpy as np
 import pytest
-from helpers import ROOT, parameters_of, stored
+from helpers import ROOT, code_cells, parameters_of, stored
 
 from gsovi import cli
 from gsovi.batch import catalog
@@ -94,8 +94,7 @@ def test_options_and_items_come_in_any_order():
     [
         "discount = 0.8",
         "discount = 1 - 1/20",
-        "discount = unknown",
-        "discount = (",
+        "for discount in [0.5]: pass",
         "discount *= 0.5",
         "n_states = n_actions = 10",
         "N.append(40)",
@@ -110,11 +109,12 @@ def test_the_papers_items_ignore_an_edited_cell(tmp_path, monkeypatch, capsys, e
     nbformat.write(saved, tmp_path / "table1_smoothing.ipynb")
     monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
     notebook = catalog.Notebook("table1_smoothing")
-    (run,) = (c for c in notebook.source["cells"] if "parameters" in c["metadata"]["tags"])
-    exec(run["source"], {}, values := {})
+    cells = code_cells(nbformat.from_dict(notebook.template.filled({}, "")))
+    kept, injected = (c for c in cells if "parameters" in "".join(c.metadata.tags))
+    exec(f"{kept.source}\n{injected.source}", {}, values := {})
     papers = published_settings("table1_smoothing") | {"output_dir": "output"}
     assert values == parameters_of(stored("table1_smoothing")) | papers
-    assert edit in run["source"]  # as a comment, so that refreshing in place loses nothing
+    assert kept.source == cell.source  # so that refreshing in place loses nothing
 
     monkeypatch.setattr(cli, "CATALOG", [notebook, catalog.Notebook("missing")])
     assert main(["list"]) == 0

@@ -16,9 +16,10 @@ from helpers import N_ENTRIES, ROOT, judgement, notebook_of, run_cells, stored
 from gsovi.batch import catalog
 from gsovi.batch.grid import read_grid
 from gsovi.batch.reproduce import plan
+from gsovi.paper import published
 from gsovi.paper.files import InputError
 from gsovi.paper.notebooks import RUNS, Record
-from gsovi.paper.parameters import read_parameters, settings_of, variables
+from gsovi.paper.parameters import read_parameters, settings_of
 from gsovi.paper.published import published_settings
 from gsovi.review import claims
 
@@ -165,6 +166,7 @@ class TestANewParameter:
             ("[3]", "[1, 2.5]", [1, 2.5]),
             ("None", "[1, 2]", [1, 2]),
             ("True", "false", False),
+            ("True", "no", False),
             ("['a']", "[b, '1']", ["b", "1"]),
             ("'a'", "1e-3", "1e-3"),
             ("str(5)", "007", "007"),
@@ -174,11 +176,26 @@ class TestANewParameter:
         assert repr(self.under_papermill(default, text)) == repr(meant)
 
     @pytest.mark.parametrize(
-        ("default", "text"), [("0.5", "0,9"), ("True", "no"), ("[3]", "[1,000]"), ("[3]", "[1, x]")]
+        ("default", "text"), [("0.5", "0,9"), ("True", "?"), ("[3]", "[1,000]"), ("[3]", "[1, x]")]
     )
     def test_or_else_it_is_left_as_text_with_a_warning(self, default, text):
         with pytest.warns(UserWarning, match="^step.*left as text"):
             assert self.under_papermill(default, text) == text
+
+    @pytest.mark.parametrize(
+        ("typed", "meant"), [("setp", "step"), ("n", "N"), ("output", "output_dir")]
+    )
+    def test_a_misspelt_name_from_papermill_is_refused(self, typed, meant):
+        with pytest.raises(InputError, match=f"no parameter '{typed}'. Did you mean {meant}"):
+            run_cells(CELL, f"# Parameters\n{typed} = 1\n", READ)
+
+    @pytest.mark.parametrize("lines", ["run_id = 1", "step = 0.5\nsteps = 1"])
+    def test_but_not_one_that_cannot_be_meant_for_a_parameter(self, lines):
+        assert run_cells(CELL, f"# Parameters\n{lines}\n", READ)["p"].step == 0.5
+
+    def test_a_cell_may_start_as_papermills_does(self):
+        cell = f"# Parameters\n{CELL}"
+        assert run_cells(cell, READ, f"{cell}\nsteps = 1", READ)["p"].steps == 1
 
     @pytest.mark.slow
     def test_in_a_real_kernel_under_plain_papermill_and_run_twice(self, tmp_path):
@@ -196,23 +213,24 @@ class TestANewParameter:
 
 class TestANewParameterInATableOfThePaper:
     @pytest.fixture
-    def table1(self, tmp_path, monkeypatch):
+    def table1(self, tmp_path, monkeypatch, request):
         saved = stored("table1_smoothing")
         (cell,) = (c for c in saved.cells if "parameters" in c.metadata.get("tags", []))
         cell.source += "\nstep = 0.5\nsizes = (1, 2)\nseed = None"
+        cell.source += getattr(request, "param", "")
         nbformat.write(saved, tmp_path / "table1_smoothing.ipynb")
         monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
-        monkeypatch.setattr(variables, "NOTEBOOKS", tmp_path)
+        monkeypatch.setattr(published, "NOTEBOOKS", tmp_path)
         notebook = catalog.Notebook("table1_smoothing")
         monkeypatch.setattr(catalog, "CATALOG", [notebook])
         return notebook
 
+    @pytest.mark.parametrize("table1", ["\nn_states = 7"], indirect=True)
     def test_an_edit_to_one_of_the_papers_settings_is_pointed_out(self, table1):
-        table1.cell["source"] += "\nn_states = 7"
         assert "differs from the paper in n_states." in table1.notice()
 
+    @pytest.mark.parametrize("table1", ["\nlabel = 'a'"], indirect=True)
     def test_one_that_takes_text_has_no_decimal_commas(self, tmp_path, table1):
-        table1.cell["source"] += "\nlabel = 'a'"
         (tmp_path / "grid.yaml").write_text("notebook: table1\ngrid:\n  label: [1,5, 7]")
         assert read_grid(tmp_path / "grid.yaml").axes == {"label": ["1", "5", "7"]}
 

@@ -38,7 +38,7 @@ def test_the_catalog_has_every_notebook():
 
 @pytest.mark.parametrize("item", published.TITLES)
 def test_the_defaults_are_the_papers(item):
-    assert find_notebook(item).overruled == []
+    assert find_notebook(item).template.overruled == {}
 
 
 @pytest.mark.parametrize("notebook", CATALOG, ids=lambda notebook: notebook.name)

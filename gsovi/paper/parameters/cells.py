@@ -1,0 +1,193 @@
+"""The names that a notebook's cells set, as far as that shows without running them."""
+
+import ast
+import json
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias, cast
+
+from IPython.core.inputtransformer2 import TransformerManager
+
+from gsovi.paper.parameters.values import Computed
+
+CELL_MAGICS = r"(\s*%%.*\n?)*"  # such as %%time, with Python below
+OTHER_MAGIC = r"\s*%%(?!(time|capture|prun)\b)"  # below %%bash, say, n=1 sets no parameter
+EVERY_NAME = {"globals", "locals", "vars"}  # what is made from these may be made from any name
+to_python = TransformerManager().transform_cell
+
+Node: TypeAlias = "ast.stmt | ast.expr"
+Spot: TypeAlias = "tuple[int, int]"  # a line, from 1, and a column in UTF-8
+
+
+class Place(NamedTuple):
+    """An assignment in a parameters cell."""
+
+    name: str
+    start: Spot
+    end: Spot
+    is_default: bool  # if not, it works on the value that the name has, as n *= 2 does
+
+
+class Cell(NamedTuple):
+    source: str
+    opening: str = ""  # its cell magics
+    python: str = ""  # the rest, with each magic turned into Python
+    places: list[Place] = []
+    kept: set[str] = set()  # the parameters that it must leave as they are, outside those places
+    changed: set[str] = set()  # those that it may change, since it works on them or loops over them
+
+
+class Reader:
+    """Reads a notebook's cells, in their order."""
+
+    def __init__(self) -> None:
+        self.defaults: dict[str, object] = {}  # of the parameters
+        self.code = ""  # all of it so far, without comments and in one spelling
+        self.touched: set[str] = set()  # those that a parameters cell sets or changes once more
+        self.overrides: dict[str, str] = {}  # where a name is certain to be set regardless
+        self.origins: dict[str, set[str]] = {}  # the names from which each variable is made
+
+    def read(self, source: str, has_parameters: bool, number: int = 1) -> Cell:
+        """Raises SyntaxError or ValueError if the cell is not valid. It is the `number`th."""
+        body = re.sub(CELL_MAGICS, "", source, count=1)
+        with warnings.catch_warnings(action="ignore"):  # the run will give them
+            python = to_python(body if has_parameters or not re.match(OTHER_MAGIC, source) else "")
+            tree = ast.parse(python)
+        self.code += f"{ast.unparse(tree)}\n"
+        places = []
+        changed = set()
+        for statement in tree.body:
+            for name, node, reads in _bound(statement, statement, reads=set()):
+                is_known = name in self.defaults
+                works_on_it = self._is_made_from_itself(name, reads) and is_known
+                if has_parameters and is_known:
+                    self.touched.add(name)
+                match node:
+                    case ast.Assign() | ast.AnnAssign() | ast.AugAssign() if has_parameters:
+                        start = node.lineno, node.col_offset
+                        end = cast(Spot, (node.end_lineno, node.end_col_offset))  # it was parsed
+                        places.append(Place(name, start, end, is_default=not works_on_it))
+                        if not works_on_it:
+                            self._note_default(name, node)
+                    case ast.For() if not has_parameters:
+                        changed.add(name)
+                    case _ if works_on_it:
+                        changed.add(name)
+                    case _ if node is statement:
+                        line = body.lstrip().splitlines()[node.lineno - 1]
+                        self.overrides[name] = f"its cell {number} sets {name} in `{line}`"
+        return Cell(
+            source=source,
+            opening=source.removesuffix(body),
+            python=python,
+            places=places,
+            kept=self.defaults.keys() - changed,
+            changed=changed,
+        )
+
+    def _is_made_from_itself(self, name: str, reads: set[str]) -> bool:
+        """Never so of output_dir, which must stay as it is given for its files to be found."""
+        origins = reads.union(*(self.origins.get(read, ()) for read in reads))
+        self.origins[name] = origins
+        return name != "output_dir" and not origins.isdisjoint({name, *EVERY_NAME})
+
+    def _note_default(self, name: str, assignment: Node) -> None:
+        value = _value_of(name, assignment)
+        code = ast.unparse(value)
+        default = Computed(code, shown=code)
+        if name not in self.defaults:  # of several, only running the cell would tell which counts
+            with suppress(ValueError, TypeError):
+                literal = ast.literal_eval(value)
+                json.dumps(literal, skipkeys=True)  # a set, say, has no one spelling
+                default = literal
+        self.defaults[name] = default
+        self.overrides.pop(name, None)
+
+
+def defaults_of(source: str) -> dict[str, object]:
+    """Those of one parameters cell. There are none in a cell that is not valid."""
+    reader = Reader()
+    with suppress(SyntaxError, ValueError):
+        reader.read(source, has_parameters=True)
+    return reader.defaults
+
+
+def _bound(node: ast.AST, whole: Node, reads: set[str]) -> Iterator[tuple[str, Node, set[str]]]:
+    """Each global name that `node` sets, with the `whole` that sets it and the names it goes by.
+
+    Those are the names in its value, and in the conditions around it.
+    """
+    match node:
+        case ast.stmt() | ast.NamedExpr():
+            whole = node
+    match node:
+        case (
+            ast.If(part)
+            | ast.While(part)
+            | ast.Match(part)
+            | ast.For(iter=part)
+            | ast.withitem(part)
+            | ast.NamedExpr(value=part)
+            | ast.Assign(value=part)
+            | ast.AnnAssign(value=ast.expr() as part)
+            | ast.AugAssign(value=part)
+            | ast.Expr(part)
+            | ((ast.FunctionDef() | ast.ClassDef()) as part)
+        ):
+            reads = reads | _free_names(part)
+    match node:
+        case ast.AugAssign(ast.Name(name)):
+            yield name, whole, {name, *reads}
+        case (
+            (ast.Name(name, ast.Del()) as part)
+            | (ast.Subscript(ast.Name(name), ctx=ast.Store() | ast.Del()) as part)
+            | ast.Expr(ast.Call(ast.Attribute(ast.Name(name))) as part)  # as in N.append(40)
+        ):
+            yield name, part, {name, *reads}
+        case (
+            ast.Name(name, ast.Store())
+            | ast.FunctionDef(name)
+            | ast.AsyncFunctionDef(name)
+            | ast.ClassDef(name)
+            | ast.alias(name, None)
+            | ast.alias(asname=str(name))
+        ):
+            yield name, whole, reads
+        case ast.Call(
+            ast.Attribute(attr="run_line_magic"), [ast.Constant("time"), ast.Constant(str(code))]
+        ):
+            with suppress(SyntaxError):  # the run will report it
+                for name, _, timed_reads in _bound(ast.parse(code), whole, reads):
+                    yield name, whole, timed_reads
+        case ast.comprehension() | ast.Lambda():
+            pass  # the names within are their own
+        case _:
+            for child in ast.iter_child_nodes(node):
+                yield from _bound(child, whole, reads)
+
+
+def _free_names(node: ast.AST) -> set[str]:
+    """The names that it reads, without those that are its own, as a function's arguments are."""
+    read = set()
+    own = set()
+    for part in ast.walk(node):
+        match part:
+            case ast.Name(name, ast.Load()):
+                read.add(name)
+            case ast.Name(name) | ast.arg(name):
+                own.add(name)
+    return read - own
+
+
+def _value_of(name: str, assignment: Node) -> Node:
+    """The part of an assignment that the name gets, or else the whole."""
+    match assignment:
+        case ast.Assign([ast.Tuple(names)], ast.Tuple(parts)) if len(names) == len(parts):
+            return dict(zip(map(ast.unparse, names), parts)).get(name, assignment)
+        case ast.Assign(names, value) if name in map(ast.unparse, names):
+            return value
+        case ast.AnnAssign(value=ast.expr() as value):
+            return value
+    return assignment
