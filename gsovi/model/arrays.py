@@ -52,30 +52,6 @@ def any_in_row(flagged: Mask | Sparse | sparse.coo_array) -> Mask:
     return flagged.sum(axis=1) > 0
 
 
-def common_length(matrix: Matrix) -> int | None:
-    """The number of non-zeros in a row, if the matrix is sparse and all its rows have as many."""
-    if isinstance(matrix, np.ndarray):
-        return None
-    length, remainder = divmod(matrix.nnz, matrix.shape[0])
-    if remainder or (row_lengths(matrix) != length).any():
-        return None
-    return length
-
-
-def take_rows(matrix: Matrix, rows: Index, length: int | None) -> Matrix:
-    """matrix[rows], as a new matrix. `length` is the matrix's `common_length`."""
-    if isinstance(matrix, np.ndarray):
-        return matrix.take(rows, axis=0)
-    if not length:
-        return matrix[rows]
-    # Rows of one length lie in memory as those of a dense array do, and are copied as fast.
-    stored = slice(matrix.nnz)
-    data = matrix.data[stored].reshape(-1, length).take(rows, axis=0)
-    columns = matrix.indices[stored].reshape(-1, length).take(rows, axis=0)
-    starts = np.arange(0, data.size + 1, length, dtype=columns.dtype)
-    return Sparse((data.ravel(), columns.ravel(), starts), (len(rows), matrix.shape[1]))
-
-
 def combine_rows(recipe: Sparse, matrix: Matrix) -> Matrix:
     """Row i is the sum of recipe[i, k] times row k of the matrix. It is dense if the matrix is."""
     return cast(Matrix, recipe @ matrix)

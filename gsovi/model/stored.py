@@ -51,7 +51,7 @@ class StoredModel:
 
     def follow(self, places: Index) -> Matrix:
         """The transition matrix of the policy that takes the pairs at `places`, as a new one."""
-        return arrays.take_rows(self.P, self.rows_at(places), self._common_length)
+        return self.P[self.rows_at(places)]
 
     def mix(self, weights: Array) -> Matrix:
         """The matrix Σ_a weights(i, a) p(j | i, a): that of a policy which chooses at random."""
@@ -181,7 +181,3 @@ class StoredModel:
     def _gaps(self) -> Mask | None:
         gaps = np.isneginf(self.reward_table())
         return gaps if gaps.any() else None
-
-    @cached_property
-    def _common_length(self) -> int | None:
-        return arrays.common_length(self.P)

@@ -22,7 +22,7 @@ def transition_matrix(model: StoredModel, unavailable: Unavailable | None, actio
     """A new matrix. An unavailable pair has the row that it was given, if that is valid."""
     places = model.arrangement.places_of(action)
     places = places[model.available().take(places)]
-    matrix = _in_rows(model.arrangement.states_at(places), model.P[model.rows_at(places)])
+    matrix = _in_rows(model.arrangement.states_at(places), model.follow(places))
     if unavailable is not None:
         pairs = unavailable.pairs.only(np.flatnonzero(unavailable.pairs.actions == action))
         given = normalised_or_zero(unavailable.P[pairs.rows], unavailable.rounded_zero)

@@ -112,17 +112,6 @@ def test_that_choice_is_not_misled_by_a_few_unusual_rows(mostly_zeros):
     assert sparse.issparse(gsovi.MDP([P], np.zeros(S), 0.9).transitions(0)) == mostly_zeros
 
 
-@pytest.mark.parametrize("lengths", [[1, 3], [1, 3, 2, 2]])
-def test_rows_whose_lengths_only_average_a_whole_number(lengths):
-    rng = np.random.default_rng(0)
-    P = np.zeros((S, S))
-    for i, length in enumerate(np.resize(lengths, S)):
-        P[i, rng.choice(S, length, replace=False)] = 1 / length
-    r = rng.normal(size=S)
-    solution = gsovi.solve(gsovi.MDP([sparse.csr_array(P)], r, 0.99), max_iter=30)
-    assert solution.value == pytest.approx(np.linalg.solve(np.eye(S) - 0.99 * P, r), abs=1e-6)
-
-
 @pytest.mark.parametrize("reward", [np.nan, np.inf])
 def test_a_faulty_reward_is_refused_even_where_it_cannot_occur(reward):
     R = np.zeros((1, 3, 3))
