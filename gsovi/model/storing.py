@@ -58,7 +58,7 @@ def _choose_arrangement(listed: Ragged) -> Arrangement:
 
 def _as_lookup(rows: Index, P: Matrix) -> Index | None:
     """The number of the row at each place, or None if they are just the rows of P in turn."""
-    if len(rows) == P.shape[0] and np.array_equal(rows, np.arange(len(rows), dtype=rows.dtype)):
+    if np.array_equal(rows, np.arange(P.shape[0], dtype=rows.dtype)):
         return None
     return rows.astype(np.intp)  # `take` would otherwise convert them in every backup
 
