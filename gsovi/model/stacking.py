@@ -1,6 +1,6 @@
 """Putting the matrices that were given one below the other, so that each pair has one row."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -42,28 +42,26 @@ def stack(pieces: list[Matrix]) -> Matrix:
     """The pieces one below the other. A single one is not copied."""
     if len(pieces) == 1:
         return pieces[0]
-    dense = _dense_among(pieces)
-    if len(dense) < len(pieces):
+    if not _are_dense(pieces):
         return sparse.vstack([Sparse(piece) for piece in pieces], format="csr")
     # Left to itself, NumPy would follow the order in memory of transposed pieces.
-    in_row_order = np.empty((sum(map(len, dense)), dense[0].shape[1]))
-    return np.concatenate(dense, out=in_row_order)
+    in_row_order = np.empty((sum(map(len, pieces)), pieces[0].shape[1]))
+    return np.concatenate(pieces, out=in_row_order)
 
 
 def stack_probabilities(pieces: list[Matrix], P: object) -> GivenRows:
     """`stack` for the pieces of the caller's P. Large dense ones of mostly zeros become sparse."""
     first = pieces[0]
-    dense = _dense_among(pieces)
     matrix: Matrix | None = None
-    if len(dense) == len(pieces) and first.shape[1] > MOST_STATES_KEPT_DENSE:
-        matrix = _sparse_if_mostly_zeros(dense)
+    if _are_dense(pieces) and first.shape[1] > MOST_STATES_KEPT_DENSE:
+        matrix = _sparse_if_mostly_zeros(pieces)
     if matrix is None:
         matrix = stack(pieces)
     return GivenRows(matrix=matrix, borrowed=matrix is first, rounded_zero=rounded_zero_of(P))
 
 
-def _dense_among(pieces: list[Matrix]) -> list[Array]:
-    return [piece for piece in pieces if isinstance(piece, np.ndarray)]
+def _are_dense(pieces: list[Matrix]) -> TypeGuard[list[Array]]:
+    return all(isinstance(piece, np.ndarray) for piece in pieces)
 
 
 def _sparse_if_mostly_zeros(pieces: list[Array]) -> Sparse | None:
