@@ -39,6 +39,10 @@ class PairList(NamedTuple):
             states=self.states[chosen], actions=self.actions[chosen], rows=self.rows[chosen]
         )
 
+    def describe(self, k: int | np.integer, names: ModelNames) -> str:
+        """How a message refers to pair k."""
+        return names.pair(self.states[k], self.actions[k])
+
 
 class Reading(NamedTuple):
     """What every form of input comes to."""
@@ -91,7 +95,7 @@ def read_arrays(P: object, R: object, layout: str) -> Reading:
 
     def name_row(row: int) -> str:
         k = (rows == row).argmax()
-        return names.pair(states[k], actions[k])
+        return pairs.describe(k, names)
 
     each_transition = stack(pieces_of(given_R, layout))
     if not arrays.entries(each_transition).max(initial=0) < np.inf:  # a NaN fails too
@@ -133,8 +137,7 @@ def _list_available(P: GivenRows, pairs: PairList, rewards: Array, names: ModelN
     """Where both forms meet: check the rewards of sorted pairs, and set the unavailable aside."""
     if not rewards.max() < np.inf:  # written so that a NaN fails too
         k = (rewards < np.inf).argmin()
-        pair = names.pair(pairs.states[k], pairs.actions[k])
-        raise ValueError(f"R is {rewards[k]} at {pair}: {REWARD_RULE}")
+        raise ValueError(f"R is {rewards[k]} at {pairs.describe(k, names)}: {REWARD_RULE}")
     S = P.matrix.shape[1]
     A = names.actions.count
     available = rewards > -np.inf
@@ -191,7 +194,7 @@ def _sorting_order(pairs: PairList, names: ModelNames) -> Index | None:
         k = repeated.argmax()
         first, second = order[k : k + 2]
         raise ValueError(
-            f"{names.pair(pairs.states[first], pairs.actions[first])} is listed twice, as pairs "
-            f"{first} and {second}: states and actions must name each pair once"
+            f"{pairs.describe(first, names)} is listed twice, as pairs {first} and {second}: "
+            "states and actions must name each pair once"
         )
     return order
