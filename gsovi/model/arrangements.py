@@ -28,11 +28,11 @@ class Ragged:
         self.shape: tuple[int, ...] = actions.shape
         self.actions = actions.astype(np.min_scalar_type(n_actions))
         if states.size == n_states * n_actions:  # every pair is there, so none need be looked for
-            boundaries = np.arange(n_states + 1) * n_actions
+            self.boundaries = np.arange(n_states + 1) * n_actions
         else:
-            boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
-        self.starts = boundaries[:-1]  # the place of each state's first pair
-        self.counts = np.diff(boundaries)  # and the number of its pairs
+            self.boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
+        self.starts = self.boundaries[:-1]  # the place of each state's first pair
+        self.counts = np.diff(self.boundaries)  # and the number of its pairs
 
     def maximum(self, x: Array) -> Array:
         """Each state's greatest number."""
@@ -58,7 +58,7 @@ class Ragged:
     def non_zeros(self, x: Array) -> tuple[Index, Index]:
         """The places where x is not 0, state by state, and the S + 1 boundaries between states."""
         places = np.flatnonzero(x)
-        return places, np.append(places.searchsorted(self.starts), len(places))
+        return places, places.searchsorted(self.boundaries)
 
     def states_at(self, places: Index) -> Index:
         """The state of the pair at each place."""
