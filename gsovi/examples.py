@@ -173,7 +173,7 @@ def bus_engine(n: int = 175) -> ByAction:
     chances = [0.0937, 0.4475, 0.4459, 0.0127, 0.0002]
 
     mileage = np.arange(n)
-    next_mileage = np.minimum(mileage[:, None] + bands_driven, n - 1)
+    next_mileage = along_line(n, bands_driven)
     keep = moves(next_mileage, chances).toarray()
     replace = np.tile(keep[0], (n, 1))  # from any state, it drives on as a new engine does
     R = np.column_stack([-upkeep_per_band * mileage, np.full(n, -replacement_cost)])
@@ -243,7 +243,7 @@ def forest(n: int = 100_000, discount: float = 0.96) -> ByAction:
     R[1:, 1] = timber
     R[-1] = old_wildlife, old_timber
 
-    older = np.minimum(np.arange(n) + 1, n - 1)
+    older = along_line(n, steps=[1])
     bare = np.zeros((n, 1), dtype=int)
     wait = moves(np.column_stack([bare, older]), [chance_of_fire, chance_of_growth])
     cut = moves(bare, 1.0)
@@ -269,9 +269,8 @@ def river(n: int = 200, discount: float = 0.999) -> ByAction:
     chances = np.tile(in_midstream, (n, 1))
     chances[0] = at_the_bottom
     chances[-1] = at_the_top
-    nearby = neighbours_in_line(n)
-    drift = moves(nearby[:, :1], 1.0)
-    swim = moves(nearby, chances)
+    drift = moves(along_line(n, steps=[-1]), 1.0)
+    swim = moves(along_line(n, steps=[-1, 0, 1]), chances)
     return ByAction(P=[drift, swim], R=R, discount=discount)
 
 
@@ -286,7 +285,7 @@ def queue(n: int = 200) -> ByAction:
     service_rates = np.linspace(0.1, 0.6, 4)
     cost_of_speed = 5
 
-    next_length = neighbours_in_line(n)
+    next_length = along_line(n, steps=[-1, 0, 1])
     P = [moves(next_length, [rate, 1 - rate - arrival, arrival]) for rate in service_rates]
     cost = np.arange(n)[:, None] / n + cost_of_speed * service_rates**2
     return ByAction(P=P, R=-cost, discount=0.999)
@@ -307,9 +306,9 @@ def moves(targets: Index, odds: ArrayLike, n_states: int | None = None) -> spars
     return matrix.copy()  # drops the room that those two left
 
 
-def neighbours_in_line(n: int) -> Index:
-    """For each of n places: the one before, itself and the one after. Past an end, itself."""
-    return np.clip(np.arange(n)[:, None] + [-1, 0, 1], 0, n - 1)
+def along_line(n: int, steps: list[int]) -> Index:
+    """For each of n places in a line: where each step leads. It stops at either end."""
+    return np.clip(np.arange(n)[:, None] + steps, 0, n - 1)
 
 
 def neighbours_in_square(side: int) -> Index:

@@ -14,8 +14,8 @@ from gsovi.examples import (
     RIGHT,
     UP,
     ByAction,
+    along_line,
     moves,
-    neighbours_in_line,
     neighbours_in_square,
     river,
     slippery_moves,
@@ -69,7 +69,7 @@ def queue(S: int) -> ByAction:
     cost_when_full = 10
 
     length = np.arange(S)[:, None]
-    next_length = neighbours_in_line(S)
+    next_length = along_line(S, steps=[-1, 0, 1])
     P = [moves(next_length, [service, no_arrival - service, arrival]) for service in service_rates]
     cost = cost_when_full * length / S + service_rates**2
     return ByAction(P=P, R=-cost, discount=0.9999)
@@ -97,7 +97,7 @@ def replacement(S: int) -> ByAction:
     replacement_cost = 100
 
     wear = np.arange(S)
-    next_wear = np.minimum(wear[:, None] + added_wear, S - 1)
+    next_wear = along_line(S, added_wear)
     keep = moves(next_wear, chances)
     replace = moves(np.tile(next_wear[0], (S, 1)), chances)  # it wears as a new machine does
     R = np.column_stack([-upkeep_when_worn_out * wear / S, np.full(S, -replacement_cost)])
@@ -210,7 +210,7 @@ def machine_replacement(S: int) -> ByAction:
     costs_when_broken = [10, 5, 0]
 
     wear = np.arange(S)[:, None]
-    keep = moves(np.minimum(wear + added_wear, S - 1), chances)
+    keep = moves(along_line(S, added_wear), chances)
     repair = moves(np.hstack([wear // 2, wear]), [repair_works, repair_fails])
     replace = moves(np.zeros_like(wear), 1.0)
     R = -(wear * costs_when_broken / S + fixed_costs)
