@@ -313,10 +313,9 @@ def along_line(n: int, steps: list[int]) -> Index:
 
 def neighbours_in_square(side: int) -> Index:
     """For each cell, row by row: the one above, right, below and left of it. At an edge, itself."""
-    row, column = np.divmod(np.arange(side * side)[:, None], side)
-    last = side - 1
-    next_row = np.clip(row + [-1, 0, 1, 0], 0, last)
-    next_column = np.clip(column + [0, 1, 0, -1], 0, last)
+    row, column = np.divmod(np.arange(side * side), side)
+    next_row = along_line(side, steps=[-1, 0, 1, 0])[row]
+    next_column = along_line(side, steps=[0, 1, 0, -1])[column]
     return next_row * side + next_column
 
 
