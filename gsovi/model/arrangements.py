@@ -119,13 +119,13 @@ class Padded:
 
     def first_best(self, x: Array, maxima: Array) -> Index:
         if x.size < SMALL_TABLE:
-            return self._places(x.argmax(axis=0))
+            return self.places_of(x.argmax(axis=0))
         # `argmax` is slow down the columns, and `max` is not. So give the best actions the ranks
         # A, A - 1, … and the others 0: the highest rank is that of the first best action.
         # Multiplying by the mask does that many times faster than `np.where`.
         ranks = np.arange(self.n_actions, 0, -1, dtype=np.uint8)[:, None]
         highest = (ranks * (x == maxima)).max(axis=0)
-        return self._places(self.n_actions - highest)
+        return self.places_of(self.n_actions - highest)
 
     def non_zeros(self, x: Array) -> tuple[Index, Index]:
         states, actions = np.nonzero(x.T)
@@ -137,8 +137,11 @@ class Padded:
     def actions_at(self, places: Index) -> Index:
         return places // self.n_states
 
-    def places_of(self, action: int) -> Index:
-        return self._places(action)
+    def places_of(self, action: Index | int) -> Index:
+        """Here each state may also have an action of its own."""
+        places = np.arange(self.n_states)
+        places += action * np.intp(self.n_states)  # a wide type, since `action` may be bytes
+        return places
 
     def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
         return x.T  # its gaps keep what x has there
@@ -148,12 +151,6 @@ class Padded:
 
     def from_list(self, listed: Ragged, x: NDArray[Number], gap: float) -> NDArray[Number]:
         return listed.to_table(x, gap).T.copy()
-
-    def _places(self, actions: Index | int) -> Index:
-        """The place of one action in each state."""
-        places = np.arange(self.n_states)
-        places += actions * np.intp(self.n_states)  # a wide type, since `actions` may be bytes
-        return places
 
 
 Arrangement: TypeAlias = Ragged | Padded
