@@ -1,5 +1,6 @@
 """From the runs of an `Experiment` to its entries, its differences from G-SOVI, and its table."""
 
+import math
 import warnings
 from collections.abc import Iterable
 
@@ -29,7 +30,7 @@ def entries(runs: pd.DataFrame) -> pd.DataFrame:
         fault=("fault", "max"),  # any text is greater than none
         remark=("remark", "max"),
     )
-    table.loc[table.fault != "", ["mean", "std", "updates"]] = float("nan")
+    table.loc[table.fault != "", ["mean", "std", "updates"]] = math.nan
     return table.reset_index()
 
 
@@ -38,11 +39,13 @@ def differences(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (experiment, setting), group in runs.groupby(["experiment", "setting"], sort=False):
         errors = group.pivot(index="mdp", columns="algorithm", values="error")
+        of_gsovi = errors["gsovi"]
         for name in group.algorithm[group.algorithm != "gsovi"].unique():
-            difference = (errors[name] - errors["gsovi"]).mean(skipna=False)
+            of_other = errors[name]
+            difference = (of_other - of_gsovi).mean(skipna=False)
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 # SciPy warns if all pairs differ alike, or if there is only one.
-                test = stats.ttest_rel(errors[name], errors["gsovi"])
+                test = stats.ttest_rel(of_other, of_gsovi)
                 interval = test.confidence_interval(CONFIDENCE)
             rows.append((experiment, setting, name, difference, *interval))
     return pd.DataFrame(rows, columns=[*ENTRY, "difference", "lower", "upper"])
@@ -87,8 +90,9 @@ def say_caveats(runs: pd.DataFrame) -> None:
     for name, remark in runs[["algorithm", "remark"]].drop_duplicates().to_numpy():
         if remark:
             lines.append(f"**Note that {labels[name]}** {remark}.")
-    if (runs.w_star == 1).any():
-        which = "every MDP" if (runs.w_star == 1).all() else "some of the MDPs"
+    cannot_relax = runs.w_star == 1
+    if cannot_relax.any():
+        which = "every MDP" if cannot_relax.all() else "some of the MDPs"
         lines.append(f"On {which} w* is 1, where G-SOVI differs from SOVI at most in its start.")
     how_far = ""
     if runs.reference_gap.any():

@@ -175,6 +175,11 @@ class Trial:
             )
         return _value_after_sweeps(self.mdp, self.sweeps).copy()
 
+    @property
+    def reference_gap(self) -> float:
+        """The reference's own error."""
+        return distance(self.reference, self.v_star)
+
     def start(self, algorithm: str) -> Array:
         """The algorithm's Q₀. If that is shared, or none was drawn, it is value iteration's."""
         has_its_own = algorithm in self.draws and not self.protocol.shared_start
@@ -238,7 +243,7 @@ class Trial:
             "setting": setting,
             "algorithm": algorithm,
             "mdp": self.k,
-            "reference_gap": distance(self.reference, self.v_star),  # the reference's own error
+            "reference_gap": self.reference_gap,
             "w_star": self.w_star,
             "allowed": q is not None,
             "error": error,
