@@ -108,7 +108,7 @@ def say_caveats(runs: pd.DataFrame) -> None:
 def _cells(runs: pd.DataFrame, digits: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The text of each entry, and whether it is the best of its row, or tied with that."""
     found = entries(runs)
-    texts = [_entry_as_text(mean, std, digits) for mean, std in zip(found["mean"], found["std"])]
+    texts = [_entry_as_text(entry.mean, entry.std, digits) for entry in found.itertuples()]
     means = _layout(found, found["mean"])
     is_best = means.le(means.min(axis=1) + TIE, axis=0)
     cells = _layout(found, texts)
