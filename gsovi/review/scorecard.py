@@ -104,9 +104,8 @@ class Scorecard:
             MATRIX_HEADING: self._about_matrix(),
         }
 
-    def notes(self, name: str) -> list[str]:
+    def notes(self, item: Item) -> list[str]:
         """What to bear in mind about an item's entries."""
-        item = self.items[name]
         record = item.record
         notes = [record.note] if record.note else []
         if record.inferred:
@@ -201,7 +200,7 @@ class Scorecard:
                 rows.append(
                     (entry.setting, entry.algorithm, entry.paper, entry.ours, entry.verdict)
                 )
-        lines = [heading, *self.notes(record.name), *_in_columns(rows)]
+        lines = [heading, *self.notes(item), *_in_columns(rows)]
         remark = self.remarks.get(record.name)
         if remark:
             lines.append(f"{remark.heading}. {' '.join(remark.sentences)}")
