@@ -133,13 +133,18 @@ def solve_mdpsolver(model: "mdpsolver.model", method: str) -> Answer:
     return model.getValueVector(), 0
 
 
-def build_toolbox(workload: Workload, modified: bool) -> "mdptoolbox.mdp.MDP":
-    from mdptoolbox.mdp import PolicyIteration, PolicyIterationModified
+def build_toolbox_pi(workload: Workload) -> "mdptoolbox.mdp.MDP":
+    from mdptoolbox.mdp import PolicyIteration
 
-    workload = _require_by_action(workload)
-    if modified:
-        return PolicyIterationModified(workload.P, workload.R, workload.discount, epsilon=TOL)
-    return PolicyIteration(workload.P, workload.R, workload.discount, max_iter=NO_LIMIT)
+    P, R, discount = _require_by_action(workload)
+    return PolicyIteration(P, R, discount, max_iter=NO_LIMIT)
+
+
+def build_toolbox_mpi(workload: Workload) -> "mdptoolbox.mdp.MDP":
+    from mdptoolbox.mdp import PolicyIterationModified
+
+    P, R, discount = _require_by_action(workload)
+    return PolicyIterationModified(P, R, discount, epsilon=TOL)
 
 
 def solve_toolbox(model: "mdptoolbox.mdp.MDP") -> Answer:
@@ -161,8 +166,8 @@ PEERS = {
     **_each_method("QuantEcon", build_quantecon, solve_quantecon),
     **_each_method("mdpsolver", build_mdpsolver, solve_mdpsolver),
     # Its value iteration is left out: it stops on the span, and does not return V*.
-    "pymdptoolbox PI": Entrant(build=partial(build_toolbox, modified=False), solve=solve_toolbox),
-    "pymdptoolbox MPI": Entrant(build=partial(build_toolbox, modified=True), solve=solve_toolbox),
+    "pymdptoolbox PI": Entrant(build=build_toolbox_pi, solve=solve_toolbox),
+    "pymdptoolbox MPI": Entrant(build=build_toolbox_mpi, solve=solve_toolbox),
 }
 TUNED = {
     f"QuantEcon MPI, k = {k}": Entrant(
