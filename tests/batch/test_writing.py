@@ -5,13 +5,14 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from helpers import ROOT, run_gsovi
 from own import WRITES, Project
 
-from gsovi.paper.files import LOCK, write_file, write_files
+from gsovi.paper.files import locked, write_file, write_files
 
 ON_UNIX = pytest.mark.skipif(os.name == "nt", reason="Windows has no such limit, signal or device")
 TURN_SECONDS = 1  # far more than a writer needs, unless it must wait
@@ -133,18 +134,30 @@ class TestTwoWriters:
         results = tmp_path / "data/results"
         assert json.loads((results / "t.json").read_text()) == {"n": "second"}
         assert (results / "t.csv").read_text() == "name\nsecond"
-        assert {path.name for path in tmp_path.iterdir()} - {LOCK} == {"data"}
+        assert [path.name for path in tmp_path.iterdir()] == ["data"]
 
     @pytest.mark.slow
     def test_each_sweeps_table_stands_beside_its_own_index(self, tmp_path, start):
         for process in self.overlap(start, "sweep", "sweep"):
             process.communicate()
-        assert {path.name: path.read_text() for path in tmp_path.glob("[!.]*")} == {
+        assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
             "results.csv": "name\nsecond",
             "runs.csv": "second",
             "results.1.csv": "name\nfirst",
             "runs.1.csv": "first",
         }
+
+    def test_many_never_overlap_although_each_removes_the_lock(self, tmp_path):
+        counter = tmp_path / "count"
+        counter.write_text("0")
+
+        def add_one(_):
+            with locked(tmp_path):
+                write_file(counter, b"%d" % (int(counter.read_text()) + 1))
+
+        with ThreadPoolExecutor(8) as writers:
+            list(writers.map(add_one, range(200)))
+        assert (counter.read_text(), list(tmp_path.iterdir())) == ("200", [counter])
 
     @ON_UNIX
     def test_a_file_system_without_locks_can_be_used(self, tmp_path, monkeypatch):
