@@ -8,7 +8,7 @@ import re
 from itertools import takewhile
 from operator import not_
 
-from gsovi.batch.sheet import Sheet, is_numeric, names_above_numbers
+from gsovi.batch.table import Sheet, is_numeric, names_above_numbers
 from gsovi.paper.files import InputError
 
 # Digits that no one gives a column's name: as in np.savetxt's 1.000000000000000000e+00, or in %f.
