@@ -9,7 +9,7 @@ import pytest
 from helpers import notebook_of
 from own import WRITES, Project
 
-from gsovi.batch.merge import check_header
+from gsovi.batch.table import check_table
 from gsovi.paper.files import InputError
 
 LATER = "import time; time.sleep(0.5)"
@@ -146,24 +146,24 @@ class TestATableWithoutAHeader:
         file = io.BytesIO()
         np.savetxt(file, rows, **options)
         with pytest.raises(InputError, match="write a header"):
-            check_header(file.getvalue())
+            check_table(file.getvalue())
 
     @pytest.mark.parametrize(
         "text", ["1.000000,2.5\n", "0.500;0.123\n1.000;2.000\n", "1.500e+00\n"]
     )
     def test_so_are_other_padded_numbers(self, text):
         with pytest.raises(InputError, match="write a header"):
-            check_header(text.encode())
+            check_table(text.encode())
 
     @pytest.mark.parametrize(
         "header", ["0.5,0.9", "0,1", "0.50,0.90", "0.995,0.999", "1e-05,0.0001", "0.5000,0.9000"]
     )
     def test_numbers_that_may_be_names_are_only_in_doubt(self, header):
-        assert check_header(f"{header}\n1.250,3.100\n".encode())
+        assert any(check_table(f"{header}\n1.250,3.100\n".encode()))
 
     @pytest.mark.parametrize("header", ["a,b", "n,0.500", "# a,b"])
     def test_names_are_not(self, header):
-        assert not check_header(f"{header}\n1.250,3.100\n".encode())
+        assert not any(check_table(f"{header}\n1.250,3.100\n".encode()))
 
     @pytest.mark.slow
     def test_in_a_sweep(self, project):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from own import Project
 
 from gsovi.batch import merge
+from gsovi.batch.table import check_table
 from gsovi.paper.files import InputError
 
 RUNS = pd.DataFrame(
@@ -26,8 +27,8 @@ PLAIN = RUNS.to_csv(index=False)
 
 def read(text):
     """The header and the rows, as a sweep reads them, and the doubts that it would print."""
-    doubts = merge.check_header(text.encode())
-    columns, rows = merge.read_table(text.encode())
+    doubts = "".join(check_table(text.encode()))
+    columns, rows = merge.read_rows(text.encode())
     return [columns, *(list(row.values()) for row in rows)], doubts
 
 
