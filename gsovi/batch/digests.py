@@ -13,9 +13,9 @@ from pathlib import Path
 
 from gsovi.paper.files import PACKAGE, PUBLISHED_DATA, cells_of
 
-LITTER = re.compile(r"(^|/)[.~]")  # what Finder, Jupyter or a spreadsheet leaves beside a file
+LITTER = r"(^|/)[.~]"  # what Finder, Jupyter or a spreadsheet leaves beside a file
 # These only start runs and read their results, so editing them calls for no new run.
-NO_EFFECT = ("review/", "cli.py", "__main__.py")
+NO_EFFECT = ("review/", "cli.py", "console.py", "__main__.py")
 NOT_THE_USERS = {Path(os.__file__).parent, PACKAGE}  # the folders of Python's modules and ours
 INSTALLED = {"site-packages", "dist-packages"}
 SEAL = "gsovi_cells"  # in a stored notebook's metadata: the digest of its cells, as they ran
@@ -34,25 +34,28 @@ def cells_digest(notebook: object) -> str:
 
 
 def file_digests(files: dict[str, bytes]) -> dict[str, str]:
-    return {name: digest_of(files[name]) for name in sorted(files)}
+    return {name: digest_of(content) for name, content in files.items()}
 
 
 def package_digest() -> str:
     """Changes with the published data, and with any code that a run uses. The same anywhere."""
-    digest = hashlib.sha256()
     sources = [(PACKAGE, "*.py"), (PUBLISHED_DATA, "*.csv"), (PUBLISHED_DATA, "*.json")]
+    contents = {}
     for folder, pattern in sources:
-        # Sorted as text, because each system has its own order for paths.
-        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob(pattern)):
-            if not (LITTER.search(name) or name.startswith(NO_EFFECT)):
-                content = (folder / name).read_bytes()
-                digest.update(name.encode() + content.replace(b"\r\n", b"\n"))  # as on Windows too
-    return digest.hexdigest()
+        for path in folder.rglob(pattern):
+            name = path.relative_to(folder).as_posix()
+            if not (re.search(LITTER, name) or name.startswith(NO_EFFECT)):
+                contents[name] = path.read_bytes().replace(b"\r\n", b"\n")  # as on Windows too
+    return digest_of_json(file_digests(contents))
 
 
-def library_versions() -> dict[str, str]:
-    """Those that can change a result's digits."""
-    return {name: metadata.version(name) for name in ("NumPy", "SciPy")}
+def code_versions() -> dict[str, str]:
+    """Of all that can change a result's digits."""
+    return {
+        "gsovi": package_digest(),
+        "NumPy": metadata.version("numpy"),
+        "SciPy": metadata.version("scipy"),
+    }
 
 
 def users_modules(files: dict[str, str], started: float) -> dict[str, str]:

@@ -218,7 +218,7 @@ class TestOnThisMachine:
         process.communicate()
 
     def test_a_worker_with_other_code_refuses_the_job(self):
-        job = Job(label="toy", name="toy", source={}, parameters={}, package="another digest")
+        job = Job(label="toy", name="toy", source={}, parameters={}, code={"gsovi": "another"})
         assert "another version" in execute(job, "batch").error
 
 

@@ -257,8 +257,8 @@ def test_a_table_is_kept_only_if_the_new_one_lacks_its_rows(tmp_path):
 
 def test_a_worker_with_another_scipy_refuses_the_job():
     job = Job("x", "x", {}, {})
-    job = Job("x", "x", {}, {}, libraries=job.libraries | {"SciPy": "0.1"})
-    assert "planned with SciPy 0.1, but its worker has SciPy 1." in execute(job, "batch").error
+    job = Job("x", "x", {}, {}, code=job.code | {"SciPy": "0.1"})
+    assert "planned with another version of SciPy" in execute(job, "batch").error
 
 
 def test_another_dask_is_named():
