@@ -97,6 +97,10 @@ class Cluster:
         self.address = address
         self.had_workers = True
 
+    @property
+    def is_up(self) -> bool:
+        return self.client.status == "running"
+
     def look_for_workers(self) -> None:
         """Say so each time that there come to be none."""
         with suppress(Exception):  # the scheduler is gone, which its runs will report
@@ -105,14 +109,6 @@ class Cluster:
                 line = f"The scheduler at {self.address} has no workers yet; waiting."
                 tqdm.write(line, sys.stderr)
             self.had_workers = has_workers
-
-    def explain(self, error: Exception) -> str:
-        """Why a run gave no outcome."""
-        if isinstance(error, CancelledError) or self.client.status != "running":
-            return CLUSTER_LOST
-        if type(error).__name__ == "KilledWorker":
-            return "the run was lost: every worker that took it died, perhaps for lack of memory"
-        return f"{_describe_loss(error)}. A cluster needs your versions of gsovi and Dask"
 
 
 class Pool(NamedTuple):
@@ -155,8 +151,10 @@ class Pool(NamedTuple):
         try:
             return future.result(timeout=0)
         except Exception as error:  # the run's failure, not the batch's
-            explain = self.cluster.explain if self.cluster else _describe_loss
-            return Outcome(error=explain(error))
+            match error, self.cluster:
+                case (CancelledError(), _) | (_, Cluster(is_up=False)):
+                    return Outcome(error=CLUSTER_LOST)
+            return Outcome(error=f"the run was lost: {error!r}")
 
 
 @contextmanager
@@ -182,10 +180,6 @@ def _submit(executor: Executor, job: Job, batch: str) -> Future[Outcome]:
         return failed
 
 
-def _describe_loss(error: Exception) -> str:
-    return f"the run was lost: {type(error).__name__} {error}".strip()
-
-
 @contextmanager
 def _local(at_once: int, batch: str) -> Iterator[Pool]:
     with ThreadPoolExecutor(at_once) as executor:  # each thread only waits for a process
@@ -205,7 +199,7 @@ def _cluster(address: str, at_once: int, batch: str) -> Iterator[Pool]:
         ) from None
     # We check the versions that matter ourselves, and a job with its files is meant to be large.
     warnings.filterwarnings("ignore", "(?s).*(Mismatched versions|large graph)")
-    logging.getLogger("distributed.client").addFilter(_is_no_cancellation)
+    logging.getLogger("distributed.client").disabled = True  # its tracebacks repeat what we say
     try:
         asyncio.run(asyncio.wait_for(_try_connecting(address), CONNECT_SECONDS))
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -222,11 +216,6 @@ def _cluster(address: str, at_once: int, batch: str) -> Iterator[Pool]:
         finally:
             with suppress(Exception):  # the cluster may be gone
                 client.run(stop, batch)  # cancelling would not reach a task that has started
-
-
-def _is_no_cancellation(record: logging.LogRecord) -> bool:
-    """Dask logs a long traceback if we close its client while that looks for a lost scheduler."""
-    return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 
 def _require_same_dask(found: Any) -> None:

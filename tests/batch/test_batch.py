@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from types import SimpleNamespace
 
 import nbformat
@@ -478,13 +478,13 @@ class TestAClusterThatFails:
 @pytest.mark.parametrize(
     ("status", "error", "ending"),
     [
-        ("running", ModuleNotFoundError("gsovi"), "needs your versions of gsovi and Dask"),
-        ("running", type("KilledWorker", (Exception,), {})(), "perhaps for lack of memory"),
+        ("running", ModuleNotFoundError("gsovi"), "lost: ModuleNotFoundError('gsovi')"),
+        ("running", CancelledError(), "it resumes"),
         ("closed", None, "it resumes"),  # and no answer ever comes
-        (None, MemoryError(), "the run was lost: MemoryError"),  # on this machine
+        (None, MemoryError(), "lost: MemoryError()"),  # on this machine
     ],
 )
-def test_the_versions_are_blamed_only_where_they_may_be_at_fault(status, error, ending):
+def test_a_run_that_gives_no_outcome_names_the_error_or_the_lost_cluster(status, error, ending):
     future = Future()
     if error:
         future.set_exception(error)
