@@ -12,11 +12,12 @@ FOLDED = {"jupyter": {"source_hidden": True}}
 
 def starts_folded(cell: dict) -> bool:
     """The rule for our own notebooks."""
-    tags = set(cell["metadata"]["tags"])
-    if cell["cell_type"] != "code":
-        return SOLUTION in tags
-    is_plumbing = bool(IMPORT.match(cell["source"])) or FIGURE in cell["source"]
-    return is_plumbing or SOLUTION in tags or bool(tags & HIDING_TAGS)
+    match cell:
+        case {"metadata": {"tags": tags}} if SOLUTION in tags:
+            return True
+        case {"cell_type": "code", "source": source, "metadata": {"tags": tags}}:
+            return bool(IMPORT.match(source) or FIGURE in source or HIDING_TAGS.intersection(tags))
+    return False
 
 
 def saved_fold(cell: dict) -> dict:
