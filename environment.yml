@@ -24,7 +24,6 @@ dependencies:
   - seaborn>=0.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - traitlets>=5.14
   - pip
   - pip:
       - gymnasium>=1.3

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
 from nbclient.exceptions import DeadKernelError
 from nbclient.util import run_sync
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
-from traitlets.config import Config
 
 from gsovi.batch.digests import SEAL, cells_digest
 from gsovi.batch.folds import saved_fold
@@ -25,6 +26,17 @@ from gsovi.console import Console
 from gsovi.paper.files import PACKAGE, write_file
 
 EXPECTED = "raises-exception"  # Jupyter's tag for a cell whose error does not stop the notebook
+# In a kernel, the 1 of exit(1) would mean keep_kernel, and exit(error) would never get an answer.
+# This makes them sys.exit. After a plain exit() the kernel stays, to answer our last questions.
+EXIT_AS_IN_PYTHON = """
+def _exit(self, status=None, *, keep_kernel=True, leave=type(exit).__call__):
+    if status:
+        raise SystemExit(status)
+    leave(self, keep_kernel=True)
+
+type(exit).__call__ = _exit
+del _exit
+"""
 # What the kernel is asked at the end: the file of each module. `getattr` could start an import.
 MODULES = """__import__("json").dumps({
     name: f"{__import__('inspect').getattr_static(module, '__file__', '')}"
@@ -51,9 +63,11 @@ class Runner(PapermillNotebookClient):
         try:
             with suppress(Exited):
                 super().papermill_execute_cells()
-            answers = run_sync(self._ask)("", modules=MODULES)["user_expressions"]
-            as_shown = answers["modules"]["data"]["text/plain"]
-            self.modules = json.loads(ast.literal_eval(as_shown))
+            match run_sync(self._ask)("", modules=MODULES):
+                case {"user_expressions": {"modules": {"data": {"text/plain": as_shown}}}}:
+                    self.modules = json.loads(ast.literal_eval(as_shown))
+                case _:
+                    raise Failed("the kernel could not say which modules it had imported")
         except DeadKernelError:
             raise Failed(_cause_of_death(self.km.provisioner.process.poll())) from None
 
@@ -87,7 +101,7 @@ class Runner(PapermillNotebookClient):
         return reply["content"]
 
 
-def run_notebook(home: str) -> dict[str, object]:
+def run_notebook(scratch: Path, home: str) -> dict[str, object]:
     """Write executed.ipynb, and return the run's report. `home` is the notebook's folder."""
     notebook = nbformat.read("source.ipynb", as_version=4)
     metadata = notebook.metadata.copy()
@@ -95,23 +109,26 @@ def run_notebook(home: str) -> dict[str, object]:
     manager = NotebookExecutionManager(notebook, progress_bar=False)
     manager.notebook_start()
 
-    scratch = Path.cwd()
     os.chdir(home)
     back = os.path.relpath(scratch)  # relative, because a socket's path must be short
-    connection = {"connection_file": f"{back}/kernel.json"}
+    # With no folder to look in, the kernel is this interpreter's, and not another named python3.
+    only_ours = KernelSpecManager(kernel_dirs=[])
+    kernel = AsyncKernelManager(kernel_spec_manager=only_ours)
+    kernel.connection_file = f"{back}/kernel.json"
     if os.name != "nt":
         # Socket files are private and, unlike ports, cannot collide between parallel runs.
-        connection |= {"transport": "ipc", "ip": f"{back}/kernel"}
+        kernel.transport = "ipc"
+        kernel.ip = f"{back}/kernel"
     runner = Runner(
         manager,
-        kernel_name="gsovi",
+        km=kernel,
+        extra_arguments=[f"--IPKernelApp.code_to_run={EXIT_AS_IN_PYTHON}"],
         allow_errors=True,  # they are for us to judge
         stdout_file=Console(sys.stdout),
-        config=Config({"KernelManager": connection}),
     )
     error = ""
     try:
-        runner.execute()
+        runner.execute(cleanup_kc=True)
     except Failed as cause:
         error = f"{runner.place}: {cause}"
 

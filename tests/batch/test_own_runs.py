@@ -153,6 +153,18 @@ def test_it_sees_the_users_matplotlibrc(project, monkeypatch, file, variable, va
     assert project.rows() == [{"out": "9.0"}]
 
 
+@pytest.mark.slow
+def test_neither_the_users_kernel_nor_their_profile_is_used(project, monkeypatch):
+    other = {"argv": ["no-such-python"], "display_name": "other", "language": "python"}
+    project.write("jupyter/kernels/python3/kernel.json", json.dumps(other))
+    project.write("ipython/profile_default/startup/mine.py", "started = True")
+    monkeypatch.setenv("JUPYTER_PATH", str(project.home / "jupyter"))
+    monkeypatch.setenv("IPYTHONDIR", str(project.home / "ipython"))
+    project.write_notebook("assert 'started' not in dir()", WRITES)
+    project.sweep()
+    assert project.rows() == [{"out": "1"}]
+
+
 def test_one_of_ours_does_not_get_the_matplotlibrc_beside_its_grid(project):
     project.write("matplotlibrc", "lines.linewidth: 9")
     project.write("grid.yaml", "notebook: table1")
