@@ -161,11 +161,8 @@ class Pool(NamedTuple):
 def open_pool(at_once: int | None, scheduler: str | None = None) -> Iterator[Pool]:
     """Leaving the context, for whatever reason, ends the jobs that are still running."""
     batch = uuid.uuid4().hex
-    if scheduler:
-        at_once = at_once or sys.maxsize  # the scheduler keeps its own queue
-        workers = _cluster(scheduler, at_once, batch)
-    else:
-        workers = _local(at_once or default_jobs(), batch)
+    at_once = at_once or default_jobs()
+    workers = _cluster(scheduler, at_once, batch) if scheduler else _local(at_once, batch)
     with workers as pool:
         yield pool
 
@@ -223,12 +220,10 @@ def _require_same_dask(found: Any) -> None:
 
     `found` is what Dask's `get_versions` gives, which it types as a dictionary or a coroutine.
     """
-    machines = {"the scheduler": found["scheduler"]}
-    for address, worker in found["workers"].items():
-        machines[f"the worker {address}"] = worker
-    for machine, theirs in machines.items():
+    ours = found["client"]["packages"]
+    for machine, theirs in {"the scheduler": found["scheduler"], **found["workers"]}.items():
         for name in ("distributed", "dask"):
-            here = found["client"]["packages"][name]
+            here = ours[name]
             there = theirs["packages"].get(name)
             if there != here:
                 raise InputError(

@@ -112,11 +112,11 @@ def _typed_in(cell: Cell, values: Mapping[str, object]) -> str:
         else:
             insertions.append((start, f"assert {name} is _given_{name}, '{name} was set again'; "))
             insertions.append((end, f"; _given_{name} = {name}"))
-    lines = dict(enumerate(cell.python.encode().splitlines(keepends=True), start=1))
+    lines = [b"", *cell.python.encode().splitlines(keepends=True)]  # they count from 1
     for (row, column), text in sorted(insertions, reverse=True):  # so that none moves the next
         line = lines[row]
         lines[row] = b"".join([line[:column], text.encode(), line[column:]])
-    python = b"".join(lines.values()).decode()
+    python = b"".join(lines).decode()
     for magic in re.findall(MAGIC, cell.source):  # as they were typed, where they got no value
         python = python.replace(to_python(magic), f"{magic}\n")
     imports = IMPORT if f"{IN_A_KERNEL}." in python else ""

@@ -263,8 +263,8 @@ def test_a_worker_with_another_scipy_refuses_the_job():
 
 def test_another_dask_is_named():
     here, there = ({"packages": {"dask": "1", "distributed": v}} for v in "12")
-    with pytest.raises(InputError, match="the worker w has distributed 2, and you have 1"):
-        _require_same_dask({"client": here, "scheduler": here, "workers": {"w": there}})
+    with pytest.raises(InputError, match="tcp://w has distributed 2, and you have 1"):
+        _require_same_dask({"client": here, "scheduler": here, "workers": {"tcp://w": there}})
 
 
 NEW_MODEL = 'MODELS["mine"] = gsovi.MDP([[[0.5, 0.5], [0.5, 0.5]]], [1, 0], 0.5)'
