@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-from pathlib import Path
 from typing import TextIO
 
 CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the second is Windows' word for it
@@ -14,17 +13,18 @@ class Console:
 
     def __init__(self, stream: TextIO | None) -> None:
         self.stream = stream or io.StringIO()  # there is none if it was closed from the start
-        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
-            stream.reconfigure(errors="replace")  # not every console has ± or γ
+        match stream:
+            case io.TextIOWrapper(errors="strict" | "surrogateescape"):
+                stream.reconfigure(errors="replace")  # not every console has ± or γ
 
     def write(self, text: str) -> int:
         try:
             self.stream.write(text)
             self.stream.flush()  # so that it fails here, and not as Python ends
         except OSError as error:
-            # What is left in the buffer must go somewhere too.
-            with Path(os.devnull).open("wb") as nowhere:
-                os.dup2(nowhere.fileno(), self.stream.fileno())
+            # As Python's docs advise: what is left in the buffer must go somewhere too.
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, self.stream.fileno())
             if error.errno not in CLOSED_PIPE:  # such as a full disk
                 raise OSError(error.errno, error.strerror, self.stream.name) from None
         return len(text)
