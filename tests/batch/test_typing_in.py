@@ -512,6 +512,7 @@ class TestAValueThatACellWouldUndo:
             "%time n = (",
             "%timeit n = 5",
             "%env n=5",
+            pytest.param("total = " + " + ".join(["n"] * 900), id="a long sum"),
             "%%bash\nn=5",
             "%%writefile settings.py\nn = 5",
             "for sizes[n] in [5]: pass",

@@ -44,7 +44,7 @@ class Reader:
 
     def __init__(self) -> None:
         self.defaults: dict[str, object] = {}  # of the parameters
-        self.code = ""  # all of it so far, without comments and in one spelling
+        self.code = ""  # all of it so far, without its comments
         self.touched: set[str] = set()  # those that a parameters cell sets or changes once more
         self.overrides: dict[str, str] = {}  # where a name is certain to be set regardless
         self.origins: dict[str, set[str]] = {}  # the names from which each variable is made
@@ -55,7 +55,7 @@ class Reader:
         with warnings.catch_warnings(action="ignore"):  # the run will give them
             python = to_python(body if has_parameters or not re.match(OTHER_MAGIC, source) else "")
             tree = ast.parse(python)
-        self.code += f"{ast.unparse(tree)}\n"
+        self.code += re.sub("#.*", "", python)
         places = []
         changed = set()
         for statement in tree.body:
