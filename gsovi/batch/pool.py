@@ -9,7 +9,7 @@ import sys
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -35,9 +35,10 @@ CLUSTER_LOST = (
 
 def default_jobs() -> int:
     """One for each core that this process may use, as far as there is memory for them."""
-    cores = os.cpu_count() or 1
-    if hasattr(os, "sched_getaffinity"):
+    try:
         cores = len(os.sched_getaffinity(0))
+    except AttributeError:  # only Linux has it
+        cores = os.cpu_count() or 1
     room = min(cores, *processor_limits(), memory() / JOB_BYTES)
     return max(int(room), 1)
 
@@ -55,10 +56,11 @@ def prepare_folder(folder: Path) -> None:
 
 def store(folder: Path, job: Job, outcome: Outcome) -> None:
     """Write what a job made. A failure adds its notebook and leaves earlier results as they are."""
-    replaced = {job.notebook_file}.intersection(outcome.files)
-    for name in (*replaced, job.failed_file):
-        _keep_if_edited(folder / name, job)
-    (folder / job.failed_file).unlink(missing_ok=True)
+    if not outcome.error:
+        _keep_if_edited(folder / job.notebook_file, job)
+    failed = folder / job.failed_file
+    _keep_if_edited(failed, job)
+    failed.unlink(missing_ok=True)
     write_files(folder, outcome.files)
 
 
@@ -117,7 +119,9 @@ class Pool(NamedTuple):
     at_once: int  # the most jobs that may be running
     cluster: Cluster | None = None  # if they do not run on this machine
 
-    def run(self, jobs: list[Job], bar: tqdm, finished: Callable[[Job, Outcome], Outcome]) -> None:
+    def run(
+        self, jobs: Iterable[Job], bar: tqdm, finished: Callable[[Job, Outcome], Outcome]
+    ) -> None:
         """Run the jobs, and pass each outcome to `finished`, which returns the one to report."""
         waiting = deque(jobs)
         running: dict[Future[Outcome], Job] = {}

@@ -153,9 +153,9 @@ def _remove_traces(notebook: nbformat.NotebookNode, scratch: Path) -> None:
     """
     folders = [str(scratch), sys.prefix, sys.base_prefix, str(PACKAGE.parent)]
     longest_first = sorted(folders, key=len, reverse=True)  # one may lie within another
-    of_cells = re.escape(str(Path(tempfile.gettempdir(), "ipykernel_")))
+    temporary = re.escape(tempfile.gettempdir())
     others = "|".join(map(re.escape, longest_first))
-    any_folder = rf"(?<![\w/.])({of_cells}\d+|{others})(?=[/\\])"
+    any_folder = rf"(?<![\w/.])({temporary}[/\\]ipykernel_\d+|{others})(?=[/\\])"
     for cell in notebook.cells:
         tags = cell.metadata.tags
         cell.metadata = saved_fold(cell) | ({"tags": tags} if tags else {})
