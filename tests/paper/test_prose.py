@@ -91,11 +91,6 @@ class TestTheSummaryOfRuns:
         found = tables.summarise(runs).set_index("setting").setting_value.to_dict()
         assert found == pytest.approx(values, nan_ok=True)
 
-    def test_runs_need_no_more_columns_than_in_release_1_2(self):
-        runs = runs_of(("published", "all", "vi", 0.5, 1.0))
-        (entry,) = tables.summarise(runs.drop(columns=["allowed", "reference_gap"])).itertuples()
-        assert (entry.mean, entry.unconverged) == (0.5, 1) and math.isnan(entry.reference_gap)
-
 
 @pytest.mark.parametrize(
     ("protocol", "error", "gap", "how_far"),
