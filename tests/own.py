@@ -5,9 +5,16 @@ import csv
 import nbformat
 from helpers import notebook_of, run_gsovi
 
+from gsovi.batch.digests import code_versions
 from gsovi.batch.grid import read_grid
+from gsovi.batch.job import Job
 
 WRITES = "open(f'{output_dir}/results.csv', 'w').write('out\\n1\\n')"
+
+
+def toy_job(**code):
+    """A job that cannot run, as it has no notebook."""
+    return Job("toy", "toy", None, {}, code=code_versions() | code, files={}, home=".")
 
 
 class Project:

@@ -15,8 +15,9 @@ import nbformat
 import pandas as pd
 import psutil
 import pytest
+from own import toy_job
 
-from gsovi.batch.job import Job, execute
+from gsovi.batch.job import execute
 from gsovi.batch.pool import REDRAW_SECONDS, Cluster, Pool, progress_bar
 from gsovi.paper.files import PACKAGE, PUBLISHED_DATA
 
@@ -218,7 +219,7 @@ class TestOnThisMachine:
         process.communicate()
 
     def test_a_worker_with_other_code_refuses_the_job(self):
-        job = Job(label="toy", name="toy", source={}, parameters={}, code={"gsovi": "another"})
+        job = toy_job(gsovi="another digest")
         assert "another version" in execute(job, "batch").error
 
 
@@ -492,5 +493,5 @@ def test_a_run_that_gives_no_outcome_names_the_error_or_the_lost_cluster(status,
     cluster = status and Cluster(SimpleNamespace(status=status), "address")
     workers = Pool(executor=executor, batch="", at_once=1, cluster=cluster)
     outcomes = []
-    workers.run([Job("a", "a", {}, {})], progress_bar(1), lambda _, x: outcomes.append(x) or x)
+    workers.run([toy_job()], progress_bar(1), lambda _, x: outcomes.append(x) or x)
     assert outcomes[0].error.endswith(ending)

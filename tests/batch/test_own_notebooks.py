@@ -11,10 +11,11 @@ import nbformat
 import pandas as pd
 import pytest
 from helpers import ROOT, run_gsovi, shown, stored
+from own import toy_job
 
 from gsovi.batch import merge, own
 from gsovi.batch.grid import read_grid
-from gsovi.batch.job import Job, execute
+from gsovi.batch.job import execute
 from gsovi.batch.pool import _require_same_dask
 from gsovi.cli import main
 from gsovi.paper.files import InputError
@@ -256,8 +257,7 @@ def test_a_table_is_kept_only_if_the_new_one_lacks_its_rows(tmp_path):
 
 
 def test_a_worker_with_another_scipy_refuses_the_job():
-    job = Job("x", "x", {}, {})
-    job = Job("x", "x", {}, {}, code=job.code | {"SciPy": "0.1"})
+    job = toy_job(SciPy="0.1")
     assert "planned with another version of SciPy" in execute(job, "batch").error
 
 

@@ -88,7 +88,7 @@ if name == "second":
 if how == "reproduce":
     files = {"data/results/t.csv": f"name\\n{name}", "data/results/t.json": f'{{"n": "{name}"}}'}
     outcome = Outcome(files={place: text.encode() for place, text in files.items()})
-    pool.store(folder, Job("t", "t", None, {}), outcome)
+    pool.store(folder, Job("t", "t", None, {}, {}, {}, "."), outcome)
 if how == "papermill":
     Output("t", types.SimpleNamespace(n=name, output_dir=folder)).results(pd.DataFrame([name]))
 if how == "sweep":
