@@ -46,11 +46,6 @@ class Template:
         self.defaults = reader.defaults | self.overruled
         self.code = reader.code
 
-    def require_no_override(self, name: str) -> None:
-        where = self.overrides.get(name)
-        if where:
-            raise InputError(f"{where}, {REMEDY}")
-
     def filled(self, values: Mapping[str, object], output_dir: str) -> dict[str, Any]:
         """The notebook to run."""
         values = {**self.overruled, **values}
@@ -130,7 +125,7 @@ def _check(cell: Cell, values: Mapping[str, object]) -> str:
         now = f"globals().get('{name}')"
         if name in cell.changed:
             check += f"_given_{name} = {now}\n"
-        elif name in cell.kept:
+        elif name in cell.parameters:
             cause = f"it sets {name} again, {REMEDY}"
             check += f"assert {now} is globals().get('_given_{name}'), {cause!r}\n"
     return check

@@ -4,9 +4,9 @@ import ast
 import json
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, cast
 
 from IPython.core.inputtransformer2 import TransformerManager
 
@@ -17,8 +17,8 @@ OTHER_MAGIC = r"\s*%%(?!(time|capture|prun)\b)"  # below %%bash, say, n=1 sets n
 EVERY_NAME = {"globals", "locals", "vars"}  # what is made from these may be made from any name
 to_python = TransformerManager().transform_cell
 
-Node: TypeAlias = "ast.stmt | ast.expr"
-Spot: TypeAlias = "tuple[int, int]"  # a line, from 1, and a column in UTF-8
+Node = ast.stmt | ast.expr
+Spot = tuple[int, int]  # a line, from 1, and a column in UTF-8
 
 
 class Place(NamedTuple):
@@ -35,8 +35,8 @@ class Cell(NamedTuple):
     opening: str = ""  # its cell magics
     python: str = ""  # the rest, with each magic turned into Python
     places: list[Place] = []
-    kept: set[str] = set()  # the parameters that it must leave as they are, outside those places
-    changed: set[str] = set()  # those that it may change, since it works on them or loops over them
+    parameters: Collection[str] = ()  # those that have their values once it has run
+    changed: Collection[str] = ()  # the names that it works on in another way, or loops over
 
 
 class Reader:
@@ -83,7 +83,7 @@ class Reader:
             opening=source.removesuffix(body),
             python=python,
             places=places,
-            kept=self.defaults.keys() - changed,
+            parameters=set(self.defaults),
             changed=changed,
         )
 
