@@ -38,6 +38,7 @@ class Template:
         if "output_dir" not in reader.defaults:
             raise InputError("it has no code cell tagged `parameters`, which must set output_dir")
         self.overrides = reader.overrides
+        self.reworked = reader.reworked
         self.overruled = {
             name: value
             for name, value in required.items()

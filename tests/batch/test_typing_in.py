@@ -314,6 +314,9 @@ def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, mea
         ("Mode.FAST", "SAFE", "Mode.SAFE"),
         ("{'order': [Method.VI]}", "{order: [PI, VI]}", "{'order': [Method.PI, Method.VI]}"),
         ("Point(0.5, 'a')", "[1, 2]", "Point(1.0, '2')"),
+        ("Method.VI\nx = Method(x)", "PI", "Method.PI"),
+        ("np.tanh\nif isinstance(x, str): x = getattr(np, x)", "sin", "np.sin"),
+        ("10**4\nif x == 'auto': x = 7", "auto", "7"),
     ],
 )
 def test_also_if_that_is_a_class_of_the_notebooks(project, default, typed, meant):
@@ -345,7 +348,7 @@ def test_a_value_that_the_kernel_makes_has_a_true_label(project, default, typed,
         ("load_goal()", "[1, a]", "x takes a number"),
         ("Method.VI", "QI", "x takes one of VI, PI; got QI"),
         ("{'order': [Method.VI]}", "{order: [Method.PI]}", "x takes one of VI, PI"),
-        ("np.tanh", "sin", "x: sin gives no value like <ufunc 'tanh'>. Give it a plain default"),
+        ("np.tanh", "sin", "x: sin gives no value like <ufunc 'tanh'>. To choose it by"),
         ("home", "[a]", "gives no value like"),
     ],
 )

@@ -46,6 +46,7 @@ class Reader:
         self.defaults: dict[str, object] = {}  # of the parameters
         self.code = ""  # all of it so far, without its comments
         self.touched: set[str] = set()  # those that a parameters cell sets or changes once more
+        self.reworked: set[str] = set()  # those that any line makes anew from their own value
         self.overrides: dict[str, str] = {}  # where a name is certain to be set regardless
         self.origins: dict[str, set[str]] = {}  # the names from which each variable is made
 
@@ -62,6 +63,8 @@ class Reader:
             for name, node, reads in _bound(statement, statement, reads=set()):
                 is_known = name in self.defaults
                 works_on_it = self._is_made_from_itself(name, reads) and is_known
+                if works_on_it:
+                    self.reworked.add(name)
                 if has_parameters and is_known:
                     self.touched.add(name)
                 match node:
