@@ -16,8 +16,9 @@ from gsovi.paper.files import PACKAGE, PUBLISHED_DATA, cells_of
 LITTER = r"(^|/)[.~]"  # what Finder, Jupyter or a spreadsheet leaves beside a file
 # These only start runs and read their results, so editing them calls for no new run.
 NO_EFFECT = ("review/", "cli.py", "console.py", "__main__.py")
-NOT_THE_USERS = {Path(os.__file__).parent, PACKAGE}  # the folders of Python's modules and ours
-INSTALLED = {"site-packages", "dist-packages"}
+# The folders of Python's modules and of ours, and the name of one that holds installed packages.
+NOT_THE_USERS = (f"{Path(os.__file__).parent}{os.sep}", f"{PACKAGE}{os.sep}")
+INSTALLED = r"[/\\](site|dist)-packages[/\\]"
 SEAL = "gsovi_cells"  # in a stored notebook's metadata: the digest of its cells, as they ran
 
 
@@ -66,9 +67,10 @@ def users_modules(files: dict[str, str], started: float) -> dict[str, str]:
     """
     digests = {}
     for name, file in files.items():
+        if file.startswith(NOT_THE_USERS) or re.search(INSTALLED, file):
+            continue
         path = Path(file)
-        is_the_users = NOT_THE_USERS.isdisjoint(path.parents) and INSTALLED.isdisjoint(path.parts)
-        if is_the_users and path.is_file():
+        if path.is_file():
             module = name if _file_of(name) == file else file
             was_edited_meanwhile = started < path.stat().st_mtime <= time.time()
             digests[module] = "unknown" if was_edited_meanwhile else module_digest(module)

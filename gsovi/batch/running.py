@@ -21,9 +21,8 @@ from papermill.engines import NotebookExecutionManager
 
 from gsovi.batch.digests import SEAL, cells_digest
 from gsovi.batch.folds import saved_fold
-from gsovi.batch.template import CHECK
 from gsovi.console import Console
-from gsovi.paper.files import PACKAGE, write_file
+from gsovi.paper.files import CHECK, PACKAGE, write_file
 
 EXPECTED = "raises-exception"  # Jupyter's tag for a cell whose error does not stop the notebook
 # In a kernel, the 1 of exit(1) would mean keep_kernel, and exit(error) would never get an answer.

@@ -9,13 +9,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from gsovi.paper.files import InputError
+from gsovi.paper.files import CHECK, InputError
 from gsovi.paper.parameters.cells import Cell, Reader, to_python
 from gsovi.paper.parameters.values import IN_A_KERNEL, Computed, folder_like
 
 INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides the defaults
 SKIPPED = "skip-execution"  # and for one that it does not run
-CHECK = "gsovi_check"  # in a cell's metadata: code for the kernel to run after that cell
 IMPORT = f"from gsovi.paper.parameters import values as {IN_A_KERNEL}\n"
 MAGIC = r"(?m)^[ \t]*((?:[\w, ]+= *)?[%!].*)"
 REMEDY = "so the given value would be lost. Delete that line, or use another name there"

@@ -24,8 +24,7 @@ from traitlets.config import Config
 
 from gsovi.batch import catalog
 from gsovi.batch.catalog import find_notebook
-from gsovi.batch.template import CHECK
-from gsovi.paper.files import InputError
+from gsovi.paper.files import CHECK, InputError
 from gsovi.paper.parameters import as_text
 
 OUT = "there"
