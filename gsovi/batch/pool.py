@@ -26,7 +26,8 @@ from gsovi.paper.files import InputError, keep_copies, write_files
 CONNECT_SECONDS = 5  # a scheduler that is up answers well within this
 REDRAW_SECONDS = 1  # the progress bar shows the time in whole seconds
 JOB_BYTES = 500e6  # a job's two processes take 180 MB before the notebook makes any array
-LABELS_WIDTH = 60  # characters for the running jobs' labels, so that the bar stays on one line
+# The running jobs' labels are cut to 60 characters, so that the bar stays on one line.
+BAR = "{n_fmt}/{total_fmt} |{bar:24}| {elapsed} elapsed, {remaining} left  {desc:.60}"
 CLUSTER_LOST = (
     "the cluster was lost, as its scheduler stopped or was restarted. Once it is back, run the "
     "same command again: it resumes"
@@ -85,10 +86,8 @@ def describe_failure(folder: Path, job: Job, outcome: Outcome) -> str:
 
 def progress_bar(total: int, done: int = 0) -> tqdm:
     """It counts everywhere, but is drawn only on a terminal."""
-    layout = "{n_fmt}/{total_fmt} |{bar:24}| {elapsed} elapsed, {remaining} left  {desc}"
-    is_drawn = sys.stderr.isatty() and done < total
-    screen = sys.stderr if is_drawn else io.StringIO()
-    return tqdm(total=total, initial=done, bar_format=layout, smoothing=0, leave=False, file=screen)
+    screen = sys.stderr if sys.stderr.isatty() else io.StringIO()
+    return tqdm(total=total, initial=done, bar_format=BAR, smoothing=0, leave=False, file=screen)
 
 
 class Cluster:
@@ -133,7 +132,7 @@ class Pool(NamedTuple):
             if self.cluster:
                 self.cluster.look_for_workers()
             labels = ", ".join(job.label for job in running.values())
-            bar.set_description_str(labels[:LABELS_WIDTH])
+            bar.set_description_str(labels)
             ended = wait(running, REDRAW_SECONDS, return_when="FIRST_COMPLETED").done
             if self.cluster and self.cluster.client.status == "closed":
                 ended = set(running)  # an outcome that was on its way will never arrive

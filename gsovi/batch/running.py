@@ -132,7 +132,7 @@ def run_notebook(scratch: Path, home: str) -> dict[str, object]:
         error = f"{runner.place}: {cause}"
 
     _remove_traces(notebook, scratch)
-    notebook.metadata = metadata | {SEAL: cells_digest(notebook)}
+    notebook.metadata = {**metadata, SEAL: cells_digest(notebook)}
     write_file(scratch / "executed.ipynb", f"{nbformat.writes(notebook)}\n".encode())
     return {"error": error, "modules": runner.modules}
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from statistics import fmean, pstdev
 
-from gsovi.paper import published
+from gsovi.paper import notebooks, published
 from gsovi.paper.files import InputError
-from gsovi.paper.notebooks import CURVES, ERRORS, RUNS, SECONDS, W_STAR, Table
+from gsovi.paper.notebooks import Table
 from gsovi.paper.protocols import CONVERGED
 from gsovi.review.rows import Rows, numbers_in
 
@@ -25,18 +25,19 @@ CHANGED = "One of the two files has been rounded or edited"
 def require_consistent(name: str, table: Table, tables: dict[str, Rows]) -> None:
     """Check the `table` of the notebook `name`. `tables` has it and those before it, by suffix."""
     rows = tables[table.suffix]
-    if table is ERRORS:  # read now, or a fault in these would be put down to the runs
-        columns, *_ = rows.values()
-        for column in SUMMARIES.keys() & columns:
-            numbers_in(rows, column)
-    elif table is RUNS:
-        _require_entries_of(rows, tables[""], name)
-    elif table is W_STAR:
-        _require_w_star_of(tables.get(RUNS.suffix, {}), rows, name)
-    elif table is CURVES:
-        _require_enough_digits(rows, name)
-    elif table is SECONDS and min(numbers_in(rows, "mean").values()) <= 0:
-        raise InputError("it has a time of 0 or less, so it has been rounded or edited")
+    match table:
+        case notebooks.ERRORS:  # read now, or a fault in these would be put down to the runs
+            columns, *_ = rows.values()
+            for column in SUMMARIES.keys() & columns:
+                numbers_in(rows, column)
+        case notebooks.RUNS:
+            _require_entries_of(rows, tables[""], name)
+        case notebooks.W_STAR:
+            _require_w_star_of(tables.get(notebooks.RUNS.suffix, {}), rows, name)
+        case notebooks.CURVES:
+            _require_enough_digits(rows, name)
+        case notebooks.SECONDS if min(numbers_in(rows, "mean").values()) <= 0:
+            raise InputError("it has a time of 0 or less, so it has been rounded or edited")
 
 
 def _require_entries_of(runs: Rows, entries: Rows, name: str) -> None:
