@@ -396,6 +396,15 @@ def test_or_it_is_refused(project, default, typed, cause):
         project.grid(f"grid:\n  x: {typed}")
 
 
+@pytest.mark.parametrize("default", ["0.5", "1 / 2", "float(1) / 2\nstep *= 1"])
+def test_a_runs_stored_notebook_can_be_swept_in_its_turn(project, default):
+    project.write_notebook(parameters=f"step = {default}\noutput_dir = str(1)")
+    stored_cell, _check = filled_cells(project.grid("grid: {step: 0.25}"))
+    project.write_notebook(parameters=stored_cell)
+    assert variables(*filled_cells(project.grid("grid: {step: 0.9}")))["step"] == 0.9
+    assert variables(*filled_cells(project.grid()))["step"] == 0.25
+
+
 def test_output_dir_is_a_path_wherever_the_cell_makes_it_one(project):
     cell = "file = output_dir + '/a'\noutput_dir = Path(output_dir)\nn = 1"
     after = after_sweep(project, f"from pathlib import Path\n{cell}", "n: 2")

@@ -63,6 +63,9 @@ class Reader:
             for name, node, reads in _bound(statement, statement, reads=set()):
                 is_known = name in self.defaults
                 works_on_it = self._is_made_from_itself(name, reads) and is_known
+                match node:
+                    case ast.Assign([_, ast.Name(mark)]) if mark == f"_given_{name}":
+                        works_on_it = False  # an earlier sweep has typed this in
                 if works_on_it:
                     self.reworked.add(name)
                 if has_parameters and is_known:
