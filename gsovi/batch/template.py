@@ -15,7 +15,7 @@ from gsovi.paper.parameters.values import IN_A_KERNEL, Computed, folder_like
 
 INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides the defaults
 SKIPPED = "skip-execution"  # and for one that it does not run
-IMPORT = f"from gsovi.paper.parameters import values as {IN_A_KERNEL}\n"
+IMPORT = f"from gsovi.paper.parameters import values as {IN_A_KERNEL}  # for the grid's values\n"
 MAGIC = r"(?m)^[ \t]*((?:[\w, ]+= *)?[%!].*)"
 REMEDY = "so the given value would be lost. Delete that line, or use another name there"
 
@@ -38,6 +38,7 @@ class Template:
             raise InputError("it has no code cell tagged `parameters`, which must set output_dir")
         self.overrides = reader.overrides
         self.reworked = reader.reworked
+        self.touched = reader.touched
         self.overruled = {
             name: value
             for name, value in required.items()
@@ -78,7 +79,7 @@ class Template:
     def _injected(self, cell: Cell, values: Mapping[str, object]) -> str:
         """As papermill's, unless a default may be made from a value. Then that is made again."""
         lines = [f"{name} = {value!r}" for name, value in values.items()]
-        if Computed in map(type, self.defaults.values()):
+        if Computed in map(type, [*self.defaults.values(), *values.values()]):
             lines = [_typed_in(cell, values), *lines]
         return "\n".join(lines)
 

@@ -112,7 +112,7 @@ def test_a_large_sparse_model_is_not_taken_for_a_dense_one(project):
 
 @pytest.mark.slow
 def test_runs_share_a_folder_only_if_their_cells_mean_the_same(project):
-    project.write_notebook(WRITES, parameters="n = 1\nm = 2\nm = 3\noutput_dir = ''")
+    project.write_notebook(WRITES, parameters="n = 1\nm = 2\nif False: m = 3\noutput_dir = ''")
     project.sweep()
     assert "1 reused" in project.sweep("parameters: {n: 1}")
     assert "1 computed" in project.sweep("parameters: {m: 3}")

@@ -239,6 +239,10 @@ def load_goal(): return (2, 2)
         ("100", "4_000", 4000),
         ("'a'", "null", "null"),
         ("'a'", "4_000", "4_000"),
+        ("'auto'\nif not home: x = 2", "all", "all"),
+        ("'64,64'\nif home: x = '8,8'", "32,32", "32,32"),
+        ("None\nif home: x = home", "a", Path("a")),
+        ("home\nif not home: x = 'a'", "a", Path("a")),
         ("10**4", "4_000", 4000),
         ("10**4", "1e3", 1000),
         ("1 / 3", "1", 1.0),
@@ -321,7 +325,6 @@ def test_a_value_arrives_as_the_kind_of_its_default(project, default, typed, mea
         ("Point(0.5, 'a')", "[1, 2]", "Point(1.0, '2')"),
         ("Method.VI\nx = Method(x)", "PI", "Method.PI"),
         ("np.tanh\nif isinstance(x, str): x = getattr(np, x)", "sin", "np.sin"),
-        ("10**4\nif x == 'auto': x = 7", "auto", "7"),
     ],
 )
 def test_also_if_that_is_a_class_of_the_notebooks(project, default, typed, meant):
@@ -334,6 +337,7 @@ def test_also_if_that_is_a_class_of_the_notebooks(project, default, typed, meant
     [
         ("1 / 3", "1e-3", "0.001"),
         ("10**4", "4_000", "4000"),
+        ("1 / 3", "0.10", "0.1"),
         ("str(1)", "010", "010"),
         ("str(1)", "1.10", "1.10"),
         ("load_goal()", "[1, 2]", "[1, 2]"),
@@ -348,12 +352,13 @@ def test_a_value_that_the_kernel_makes_has_a_true_label(project, default, typed,
 @pytest.mark.parametrize(
     ("default", "typed", "cause"),
     [
-        ("10**4", "auto", "x takes a number"),
-        ("1 / 3", "1/4", "x takes a number"),
+        ("len('a')", "auto", "x takes a number"),
+        ("len('a')\nx *= 2", "1/4", "x takes a number"),
+        ("len('a') > 5\nx = bool(x)", "flase", "x takes true or false"),
         ("load_goal()", "[1, a]", "x takes a number"),
         ("Method.VI", "QI", "x takes one of VI, PI; got QI"),
         ("{'order': [Method.VI]}", "{order: [Method.PI]}", "x takes one of VI, PI"),
-        ("np.tanh", "sin", "x: sin gives no value like <ufunc 'tanh'>. To choose it by"),
+        ("np.tanh", "sin", "x: sin gives no value like <ufunc 'tanh'>. To choose one by"),
         ("home", "[a]", "gives no value like"),
     ],
 )
@@ -373,6 +378,8 @@ def test_what_only_the_real_default_rules_out_fails_in_the_kernel(project, defau
         ("None", "[10**4]", "not worked out"),
         ("None", "0,5", "decimal comma"),
         ("1 / 3", "0,5", "decimal comma"),
+        ("1 / 3", "[1/4]", "takes a number, like its default 1 / 3; got 1/4"),
+        ("1\nif home: x = 2", "[many]", "takes a number"),
         ("10**4", "[10**5]", "not worked out"),
         ("1; x *= 2", "[many]", "takes a number"),
         ("y = 1", "[many]", "takes a number"),

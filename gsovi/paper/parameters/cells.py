@@ -102,11 +102,12 @@ class Reader:
     def _note_default(self, name: str, assignment: Node) -> None:
         value = _value_of(name, assignment)
         code = ast.unparse(value)
-        default = Computed(code, shown=code)
-        if name not in self.defaults:  # of several, only running the cell would tell which counts
-            with suppress(ValueError, TypeError):
-                literal = ast.literal_eval(value)
-                json.dumps(literal, skipkeys=True)  # a set, say, has no one spelling
+        default: object = Computed(code, shown=code)
+        with suppress(ValueError, TypeError):
+            literal = ast.literal_eval(value)
+            json.dumps(literal, skipkeys=True)  # a set, say, has no one spelling
+            # Of defaults of several kinds, only running the cell would tell which counts.
+            if type(self.defaults.get(name, literal)) is type(literal):
                 default = literal
         self.defaults[name] = default
         self.overrides.pop(name, None)
