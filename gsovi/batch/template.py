@@ -17,7 +17,7 @@ INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides th
 SKIPPED = "skip-execution"  # and for one that it does not run
 IMPORT = f"from gsovi.paper.parameters import values as {IN_A_KERNEL}  # for the grid's values\n"
 MAGIC = r"(?m)^[ \t]*((?:[\w, ]+= *)?[%!].*)"
-REMEDY = "so the given value would be lost. Delete that line, or use another name there"
+REMEDY = "so the run might not use the given value. Delete that line, or use another name there"
 
 
 class Template:
@@ -57,7 +57,9 @@ class Template:
                 if cell.places:
                     folder = self._folder(output_dir)
                     saved["source"] = _typed_in(cell, {**values, "output_dir": folder})
-            elif cell.places and values:  # ours keeps its cell, since `--out .` saves it in place
+            elif (
+                cell.has_parameters and values
+            ):  # ours keeps its cell, since `--out .` saves it in place
                 cells.append(saved)
                 source = self._injected(cell, values)
                 saved = {
@@ -98,14 +100,14 @@ def _read(reader: Reader, cell: dict[str, Any], number: int) -> Cell:
 
 
 def _typed_in(cell: Cell, values: Mapping[str, object]) -> str:
-    """A parameters cell with the values in it."""
+    """The cell with the values in it, and a check around each line that works on one."""
     insertions = []
     for name, start, end, is_default in cell.places:
         if name not in values:
             continue
         if is_default:
             insertions.append((end, f"; {name} = _given_{name} = {values[name]!r}"))
-        else:
+        elif name not in cell.changed:
             insertions.append((start, f"assert {name} is _given_{name}, '{name} was set again'; "))
             insertions.append((end, f"; _given_{name} = {name}"))
     lines = [b"", *cell.python.encode().splitlines(keepends=True)]  # they count from 1

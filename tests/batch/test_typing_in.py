@@ -490,6 +490,7 @@ class TestAValueThatACellWouldUndo:
             "ki, kd = 1, 0.3",
             "kd = ki * 2",
             "kd = settings.kd",
+            "kd = 1 - dict(globals()).get('ki')",
             "kd = min([0.3], key=lambda kd: -kd)",
             "kd = best(1)",
             "from settings import kd",
@@ -522,6 +523,7 @@ class TestAValueThatACellWouldUndo:
             ("p = dict(globals())\nkd = p['kd'] + 1", 1.5),
             ("assert (kd := kd + 1)", 1.5),
             ("del kd", None),
+            ("class cfg: pass\ncfg.gain = kd\nkd = cfg.gain", 0.5),
         ],
     )
     def test_but_a_later_cell_may_work_on_it(self, project, later, kd):
@@ -564,6 +566,8 @@ class TestAValueThatACellWouldUndo:
             ["n = 1", "if True:\n    n = 5"],
             ["n = 1", "n = float(n)", "exec('n = 5')", "n = float(n)"],
             ["n = 1", "print(n := 5)"],
+            ["n = 1", "exec('n = 5')\nn = int(n)"],
+            ["n = 1", "n = int(n)\nif True:\n    n = 2"],
         ],
     )
     def test_what_only_a_run_can_tell_fails_it(self, project, cells):

@@ -14,7 +14,7 @@ from gsovi.paper.parameters.values import Computed
 
 CELL_MAGICS = r"(\s*%%.*\n?)*"  # such as %%time, with Python below
 OTHER_MAGIC = r"\s*%%(?!(time|capture|prun)\b)"  # below %%bash, say, n=1 sets no parameter
-EVERY_NAME = {"globals", "locals", "vars"}  # what is made from these may be made from any name
+EVERY_NAME = {"globals", "locals", "vars"}  # through these, a name can be read as text
 to_python = TransformerManager().transform_cell
 
 Node = ast.stmt | ast.expr
@@ -22,7 +22,7 @@ Spot = tuple[int, int]  # a line, from 1, and a column in UTF-8
 
 
 class Place(NamedTuple):
-    """An assignment in a parameters cell."""
+    """An assignment that gives a parameter its default, or works on its value."""
 
     name: str
     start: Spot
@@ -32,6 +32,7 @@ class Place(NamedTuple):
 
 class Cell(NamedTuple):
     source: str
+    has_parameters: bool = False
     opening: str = ""  # its cell magics
     python: str = ""  # the rest, with each magic turned into Python
     places: list[Place] = []
@@ -71,7 +72,9 @@ class Reader:
                 if has_parameters and is_known:
                     self.touched.add(name)
                 match node:
-                    case ast.Assign() | ast.AnnAssign() | ast.AugAssign() if has_parameters:
+                    case ast.Assign() | ast.AnnAssign() | ast.AugAssign() if (
+                        has_parameters or works_on_it
+                    ):
                         start = node.lineno, node.col_offset
                         end = cast(Spot, (node.end_lineno, node.end_col_offset))  # it was parsed
                         places.append(Place(name, start, end, is_default=not works_on_it))
@@ -86,6 +89,7 @@ class Reader:
                         self.overrides[name] = f"its cell {number} sets {name} in `{line}`"
         return Cell(
             source=source,
+            has_parameters=has_parameters,
             opening=source.removesuffix(body),
             python=python,
             places=places,
@@ -97,7 +101,8 @@ class Reader:
         """Never so of output_dir, which must stay as it is given for its files to be found."""
         origins = reads.union(*(self.origins.get(read, ()) for read in reads))
         self.origins[name] = origins
-        return name != "output_dir" and not origins.isdisjoint({name, *EVERY_NAME})
+        by_its_name = f".{name}" in origins and origins & EVERY_NAME  # as in p.n
+        return name != "output_dir" and bool(name in origins or by_its_name)
 
     def _note_default(self, name: str, assignment: Node) -> None:
         value = _value_of(name, assignment)
@@ -150,6 +155,7 @@ def _bound(node: ast.AST, whole: Node, reads: set[str]) -> Iterator[tuple[str, N
         case (
             (ast.Name(name, ast.Del()) as part)
             | (ast.Subscript(ast.Name(name), ctx=ast.Store() | ast.Del()) as part)
+            | (ast.Attribute(ast.Name(name), ctx=ast.Store()) as part)
             | ast.Expr(ast.Call(ast.Attribute(ast.Name(name))) as part)  # as in N.append(40)
         ):
             yield name, part, {name, *reads}
@@ -176,7 +182,10 @@ def _bound(node: ast.AST, whole: Node, reads: set[str]) -> Iterator[tuple[str, N
 
 
 def _free_names(node: ast.AST) -> set[str]:
-    """The names that it reads, without those that are its own, as a function's arguments are."""
+    """The names that it reads, without those that are its own, as a function's arguments are.
+
+    An attribute or a text could stand for a name too, and is marked with a point.
+    """
     read = set()
     own = set()
     for part in ast.walk(node):
@@ -185,6 +194,8 @@ def _free_names(node: ast.AST) -> set[str]:
                 read.add(name)
             case ast.Name(name) | ast.arg(name):
                 own.add(name)
+            case ast.Attribute(attr=word) | ast.Constant(str(word)):
+                read.add(f".{word}")
     return read - own
 
 
