@@ -207,6 +207,7 @@ HUNDRED = list(range(1, 101))
         ("grid:\n  w: [1,1]", "decimal comma"),
         ("grid:\n  N: [2,5, 3,5]", "decimal comma"),
         ("grid:\n  discount:\n    - 0,7", "decimal comma"),
+        ("grid:\n  low:\n    - 1\n    - x", "grid.yaml: line 5: table1_smoothing: low must be"),
         ("parameters: {discount: 0,9}", "decimal comma"),
         ("parameters:\n  n_mdps: yes", "whole number"),
         ("parameters:\n  N: {a: 1}", "plain list"),
@@ -227,6 +228,11 @@ HUNDRED = list(range(1, 101))
 def test_mistakes_in_a_grid_file(refusal, tmp_path, text, message):
     (path := tmp_path / "grid.yaml").write_text(f"notebook: table1\n{text}", encoding="latin-1")
     assert message in refusal("sweep", str(path))
+
+
+def test_an_empty_grid_file(refusal, tmp_path):
+    (path := tmp_path / "grid.yaml").touch()
+    assert "name one notebook" in refusal("sweep", str(path))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

@@ -193,6 +193,13 @@ class TestANewParameter:
     def test_but_not_one_that_cannot_be_meant_for_a_parameter(self, lines):
         assert run_cells(CELL, f"# Parameters\n{lines}\n", READ)["p"].step == 0.5
 
+    @pytest.mark.parametrize("before", [[CELL, "pass"], [f"{CELL}; _given_output_dir = 'x'"]])
+    def test_nor_one_in_a_cell_that_papermill_cannot_have_injected(self, before):
+        assert run_cells(*before, "# Parameters\nsteps = 1", READ)["p"].step == 0.5
+
+    def test_what_papermill_has_converted_stays(self):
+        assert run_cells(CELL, "# Parameters\nstep = [1]", READ)["p"].step == [1]
+
     def test_a_cell_may_start_as_papermills_does(self):
         cell = f"# Parameters\n{CELL}"
         assert run_cells(cell, READ, f"{cell}\nsteps = 1", READ)["p"].steps == 1
