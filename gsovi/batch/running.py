@@ -156,8 +156,8 @@ def _remove_traces(notebook: nbformat.NotebookNode, scratch: Path) -> None:
     others = "|".join(map(re.escape, longest_first))
     any_folder = rf"(?<![\w/.])({temporary}[/\\]ipykernel_\d+|{others})(?=[/\\])"
     for cell in notebook.cells:
-        tags = cell.metadata.tags
-        cell.metadata = saved_fold(cell) | ({"tags": tags} if tags else {})
+        tags = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        cell.metadata = {**saved_fold(cell), **tags}
         for output in cell.get("outputs", []):
             if output.output_type == "stream":
                 output.text = re.sub(any_folder, "…", output.text)

@@ -36,6 +36,7 @@ class Template:
         self.cells = [_read(reader, cell, number) for number, cell in numbered]
         if "output_dir" not in reader.defaults:
             raise InputError("it has no code cell tagged `parameters`, which must set output_dir")
+        self.code = reader.code  # `Reader` explains these four
         self.overrides = reader.overrides
         self.reworked = reader.reworked
         self.touched = reader.touched
@@ -45,7 +46,6 @@ class Template:
             if reader.defaults.get(name) != value or name in reader.touched
         }
         self.defaults = reader.defaults | self.overruled
-        self.code = reader.code
 
     def filled(self, values: Mapping[str, object], output_dir: str) -> dict[str, Any]:
         """The notebook to run."""
