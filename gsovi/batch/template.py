@@ -14,7 +14,8 @@ from gsovi.paper.parameters.cells import Cell, Reader, to_python
 from gsovi.paper.parameters.values import IN_A_KERNEL, Computed, folder_like
 
 INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides the defaults
-SKIPPED = "skip-execution"  # and for one that it does not run
+AS_INJECTED = {"id": INJECTED, "metadata": {"tags": [INJECTED]}}
+SKIPPED = "skip-execution"  # the tag for a cell that papermill does not run
 IMPORT = f"from gsovi.paper.parameters import values as {IN_A_KERNEL}  # for the grid's values\n"
 MAGIC = r"(?m)^[ \t]*((?:[\w, ]+= *)?[%!].*)"
 REMEDY = "so the run might not use the given value. Delete that line, or use another name there"
@@ -53,22 +54,15 @@ class Template:
         cells = []
         for saved, cell in zip(self.notebook["cells"], self.cells):
             if self.is_own:
-                saved = {**saved, "metadata": {**saved["metadata"], CHECK: _check(cell, values)}}
-                if cell.places:
-                    folder = self._folder(output_dir)
-                    saved["source"] = _typed_in(cell, {**values, "output_dir": folder})
-            elif (
-                cell.has_parameters and values
-            ):  # ours keeps its cell, since `--out .` saves it in place
-                cells.append(saved)
-                source = self._injected(cell, values)
-                saved = {
-                    **saved,
-                    "id": INJECTED,
-                    "metadata": {"tags": [INJECTED]},
-                    "source": source,
-                }
-            cells.append(saved)
+                metadata = {**saved["metadata"], CHECK: _check(cell, values)}
+                typed = {**values, "output_dir": self._folder(output_dir)}
+                source = _typed_in(cell, typed) if cell.places else cell.source
+                cells += [{**saved, "metadata": metadata, "source": source}]
+            elif cell.has_parameters and values:
+                # Ours keeps its cell, since `--out .` saves it in place.
+                cells += [saved, {**saved, **AS_INJECTED, "source": self._injected(cell, values)}]
+            else:
+                cells += [saved]
         return {**self.notebook, "cells": cells}
 
     def _folder(self, name: str) -> object:

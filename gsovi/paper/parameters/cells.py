@@ -62,19 +62,12 @@ class Reader:
         changed = set()
         for statement in tree.body:
             for name, node, reads in _bound(statement, statement, reads=set()):
-                is_known = name in self.defaults
-                works_on_it = self._is_made_from_itself(name, reads) and is_known
-                match node:
-                    case ast.Assign([_, ast.Name(mark)]) if mark == f"_given_{name}":
-                        works_on_it = False  # an earlier sweep has typed this in
-                if works_on_it:
-                    self.reworked.add(name)
-                if has_parameters and is_known:
+                works_on_it = self._works_on_it(name, node, reads)
+                if has_parameters and name in self.defaults:
                     self.touched.add(name)
+                needs_a_place = has_parameters or works_on_it
                 match node:
-                    case ast.Assign() | ast.AnnAssign() | ast.AugAssign() if (
-                        has_parameters or works_on_it
-                    ):
+                    case ast.Assign() | ast.AnnAssign() | ast.AugAssign() if needs_a_place:
                         start = node.lineno, node.col_offset
                         end = cast(Spot, (node.end_lineno, node.end_col_offset))  # it was parsed
                         places.append(Place(name, start, end, is_default=not works_on_it))
@@ -84,7 +77,7 @@ class Reader:
                         changed.add(name)
                     case _ if works_on_it:
                         changed.add(name)
-                    case _ if node is statement:
+                    case _ if node is statement:  # under no condition
                         line = body.lstrip().splitlines()[node.lineno - 1]
                         self.overrides[name] = f"its cell {number} sets {name} in `{line}`"
         return Cell(
@@ -97,12 +90,20 @@ class Reader:
             changed=changed,
         )
 
-    def _is_made_from_itself(self, name: str, reads: set[str]) -> bool:
-        """Never so of output_dir, which must stay as it is given for its files to be found."""
+    def _works_on_it(self, name: str, node: Node, reads: set[str]) -> bool:
+        """Does `node` make a parameter anew from its own value, at whatever remove?"""
         origins = reads.union(*(self.origins.get(read, ()) for read in reads))
         self.origins[name] = origins
+        match name, node:
+            case "output_dir", _:  # it must stay as it is given, or its files would not be found
+                return False
+            case _, ast.Assign([_, ast.Name(mark)]) if mark == f"_given_{name}":
+                return False  # an earlier sweep has typed this in
         by_its_name = f".{name}" in origins and origins & EVERY_NAME  # as in p.n
-        return name != "output_dir" and bool(name in origins or by_its_name)
+        if name in self.defaults and (name in origins or by_its_name):
+            self.reworked.add(name)
+            return True
+        return False
 
     def _note_default(self, name: str, assignment: Node) -> None:
         value = _value_of(name, assignment)
