@@ -57,12 +57,12 @@ class Template:
                 metadata = {**saved["metadata"], CHECK: _check(cell, values)}
                 typed = {**values, "output_dir": self._folder(output_dir)}
                 source = _typed_in(cell, typed) if cell.places else cell.source
-                cells += [{**saved, "metadata": metadata, "source": source}]
+                cells.append({**saved, "metadata": metadata, "source": source})
             elif cell.has_parameters and values:
                 # Ours keeps its cell, since `--out .` saves it in place.
                 cells += [saved, {**saved, **AS_INJECTED, "source": self._injected(cell, values)}]
             else:
-                cells += [saved]
+                cells.append(saved)
         return {**self.notebook, "cells": cells}
 
     def _folder(self, name: str) -> object:

@@ -340,6 +340,8 @@ def test_also_if_that_is_a_class_of_the_notebooks(project, default, typed, meant
         ("1 / 3", "0.10", "0.1"),
         ("str(1)", "010", "010"),
         ("str(1)", "1.10", "1.10"),
+        ("str(1)", "1e-3", "1e-3"),
+        ("str(1)", "true", "true"),
         ("load_goal()", "[1, 2]", "[1, 2]"),
         ("0.5", ".inf", "inf"),
     ],
