@@ -1,6 +1,7 @@
 """Imports point one way, as CONTRIBUTING.md says."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -42,6 +43,16 @@ def test_a_file_imports_nothing_from_a_higher_layer(file):
     own = height_of(".".join(file.parts))
     ours = [name for name in imported_names(file) if name.partition(".")[0] == "gsovi"]
     assert [name for name in ours if height_of(name) > own] == []
+
+
+def test_no_files_import_each_other():
+    modules = {".".join(file.with_suffix("").parts): file for file in FILES}
+    imports = {
+        module: {part for name in imported_names(file) for part in (name, name.rpartition(".")[0])}
+        for module, file in modules.items()
+    }
+    assert "gsovi.batch.running" in imports["gsovi.batch.kernel"]  # although it does so late
+    graphlib.TopologicalSorter(imports).prepare()  # which names a cycle
 
 
 def test_importing_gsovi_loads_neither_plotting_nor_jupyter():
