@@ -77,19 +77,22 @@ class Runner(PapermillNotebookClient):
     async def on_cell_executed(
         self, cell: nbformat.NotebookNode, execute_reply: dict[str, Any], **_: object
     ) -> None:
+        may_raise = EXPECTED in cell.metadata.tags
         has_exited = False
         match execute_reply["content"]:
             case {"ename": "NoneType"}:
                 pass  # its code raised nothing, but its last value could not be shown
             case {"ename": "SystemExit", "evalue": "" | "0"}:
-                has_exited = EXPECTED not in cell.metadata.tags
-            case {"ename": kind, "evalue": cause} if EXPECTED not in cell.metadata.tags:
+                has_exited = not may_raise
+            case {"ename": kind, "evalue": cause} if not may_raise:
                 raise Failed(f"{kind}: {cause}")
             case {"payload": payloads}:
                 has_exited = "ask_exit" in [payload["source"] for payload in payloads]
-        match await self._ask(cell.metadata.get(CHECK, "")):
-            case {"evalue": cause}:
-                raise Failed(cause)
+        check = cell.metadata.get(CHECK)
+        if check:
+            match await self._ask(check):
+                case {"evalue": cause}:
+                    raise Failed(cause)
         if has_exited:
             raise Exited
 
