@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gsovi.paper.files import CHECK, InputError
-from gsovi.paper.parameters.cells import Cell, Reader, to_python
+from gsovi.paper.parameters.cells import GIVEN, Cell, Reader, to_python
 from gsovi.paper.parameters.values import IN_A_KERNEL, Computed, folder_like
 
 INJECTED = "injected-parameters"  # papermill's tag for a cell that overrides the defaults
@@ -100,10 +100,10 @@ def _typed_in(cell: Cell, values: Mapping[str, object]) -> str:
         if name not in values:
             continue
         if is_default:
-            insertions.append((end, f"; {name} = _given_{name} = {values[name]!r}"))
+            insertions.append((end, f"; {name} = {GIVEN}{name} = {values[name]!r}"))
         elif name not in cell.changed:
-            insertions.append((start, f"assert {name} is _given_{name}, '{name} was set again'; "))
-            insertions.append((end, f"; _given_{name} = {name}"))
+            insertions.append((start, f"assert {name} is {GIVEN}{name}, '{name} was set again'; "))
+            insertions.append((end, f"; {GIVEN}{name} = {name}"))
     lines = [b"", *cell.python.encode().splitlines(keepends=True)]  # they count from 1
     for (row, column), text in sorted(insertions, reverse=True):  # so that none moves the next
         line = lines[row]
@@ -121,8 +121,8 @@ def _check(cell: Cell, values: Mapping[str, object]) -> str:
     for name in values:
         now = f"globals().get('{name}')"
         if name in cell.changed:
-            check += f"_given_{name} = {now}\n"
+            check += f"{GIVEN}{name} = {now}\n"
         elif name in cell.parameters:
             cause = f"it sets {name} again, {REMEDY}"
-            check += f"assert {now} is globals().get('_given_{name}'), {cause!r}\n"
+            check += f"assert {now} is globals().get('{GIVEN}{name}'), {cause!r}\n"
     return check

@@ -14,6 +14,7 @@ from gsovi.paper.parameters.values import Computed
 
 CELL_MAGICS = r"(\s*%%.*\n?)*"  # such as %%time, with Python below
 OTHER_MAGIC = r"\s*%%(?!(time|capture|prun)\b)"  # below %%bash, say, n=1 sets no parameter
+GIVEN = "_given_"  # starts the second name under which a sweep keeps each value that it types in
 EVERY_NAME = {"globals", "locals", "vars"}  # through these, a name can be read as text
 to_python = TransformerManager().transform_cell
 
@@ -97,7 +98,7 @@ class Reader:
         match name, node:
             case "output_dir", _:  # it must stay as it is given, or its files would not be found
                 return False
-            case _, ast.Assign([_, ast.Name(mark)]) if mark == f"_given_{name}":
+            case _, ast.Assign([_, ast.Name(mark)]) if mark == f"{GIVEN}{name}":
                 return False  # an earlier sweep has typed this in
         by_its_name = f".{name}" in origins and origins & EVERY_NAME  # as in p.n
         if name in self.defaults and (name in origins or by_its_name):
