@@ -18,6 +18,8 @@ AS_INJECTED = {"id": INJECTED, "metadata": {"tags": [INJECTED]}}
 SKIPPED = "skip-execution"  # the tag for a cell that papermill does not run
 IMPORT = f"from gsovi.paper.parameters import values as {IN_A_KERNEL}  # for the grid's values\n"
 MAGIC = r"(?m)^[ \t]*((?:[\w, ]+= *)?[%!].*)"
+# Code that could set any name unseen: %run, import *, exec, globals()[...], global, or a pattern.
+SETS_ANY_NAME = r"_magic\('run'|import \*|\bexec\(|globals\(\)[.[]|\n\s+(global|case) [^=]"
 REMEDY = "so the run might not use the given value. Delete that line, or use another name there"
 
 
@@ -37,10 +39,11 @@ class Template:
         self.cells = [_read(reader, cell, number) for number, cell in numbered]
         if "output_dir" not in reader.defaults:
             raise InputError("it has no code cell tagged `parameters`, which must set output_dir")
-        self.code = reader.code  # `Reader` explains these four
+        self.code = reader.code  # `Reader` explains these three
         self.overrides = reader.overrides
         self.reworked = reader.reworked
-        self.touched = reader.touched
+        # Only a run that is given one of these finds out whether it keeps its value.
+        self.in_doubt = reader.defaults if re.search(SETS_ANY_NAME, self.code) else reader.touched
         self.overruled = {
             name: value
             for name, value in required.items()

@@ -119,6 +119,16 @@ def test_runs_share_a_folder_only_if_their_cells_mean_the_same(project):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("later", ["%run settings.py", "if True:\n    n = 5"])
+def test_a_run_that_lost_its_default_is_not_reused_under_that_label(project, later):
+    project.write("settings.py", "n = 5")
+    project.write_notebook(later, WRITES, parameters="n = 10\noutput_dir = ''")
+    project.sweep("files: [settings.py]")
+    assert "it sets n again" in project.sweep("files: [settings.py]\ngrid: {n: 10}", status=1)
+    assert project.rows() == []
+
+
+@pytest.mark.slow
 def test_a_cell_that_is_switched_on_or_off_makes_a_new_run(project):
     writes = "open(f'{output_dir}/results.csv', 'w').write(f'n\\n{n}')"
     notebook = notebook_of("n = 1\noutput_dir = ''", "n += 1", writes)

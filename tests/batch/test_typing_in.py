@@ -577,6 +577,7 @@ class TestAValueThatACellWouldUndo:
         project.write_notebook(*later, parameters=f"{first}\noutput_dir = ''")
         with pytest.raises(AssertionError, match=r"sets n again|n was set again"):
             variables(*filled_cells(project.grid("grid: {n: 7}")))
+        assert "n" in project.grid().notebook.template.in_doubt  # so no unchecked run is reused
 
     @pytest.mark.slow
     @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ class Reader:
     def __init__(self) -> None:
         self.defaults: dict[str, object] = {}  # of the parameters
         self.code = ""  # all of it so far, without its comments
-        self.touched: set[str] = set()  # those that a parameters cell sets or changes once more
+        self.touched: set[str] = set()  # set again in a parameters cell, or under a condition
         self.reworked: set[str] = set()  # those that any line makes anew from their own value
         self.overrides: dict[str, str] = {}  # where a name is certain to be set regardless
         self.origins: dict[str, set[str]] = {}  # the names from which each variable is made
@@ -81,6 +81,8 @@ class Reader:
                     case _ if node is statement:  # under no condition
                         line = body.lstrip().splitlines()[node.lineno - 1]
                         self.overrides[name] = f"its cell {number} sets {name} in `{line}`"
+                    case _:
+                        self.touched.add(name)
         return Cell(
             source=source,
             has_parameters=has_parameters,
