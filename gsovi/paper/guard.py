@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from gsovi import MDP
 from gsovi.arguments import read_table
 from gsovi.model.arrays import Array
-from gsovi.paper.timing import CLOCK, deadline
+from gsovi.paper.timing import CLOCK, OutOfTime, deadline
 
 Method = Callable[..., Iterable[ArrayLike]]
 
@@ -100,10 +100,12 @@ class Run:
                 start = self.clock()
                 iterate = next(iterates)
                 took = self.clock() - start
+            if time.perf_counter() > stop:  # there is no alarm, or the method has swallowed it
+                raise OutOfTime
             q = read_table(self.mdp, iterate, "each iterate", unavailable=-np.inf)
         except StopIteration:
             return None, 0.0, STOPPED
-        except TimeoutError:
+        except OutOfTime:
             return None, 0.0, OUT_OF_TIME
         except (Exception, SystemExit) as error:
             return None, 0.0, f"failed: {type(error).__name__}: {error}"
@@ -136,7 +138,8 @@ class Run:
         """Checks between the updates would empty the processor's caches, and slow a small sweep."""
         iterates = _once_asked(self.method, copy.deepcopy(self.mdp), self.q0.copy())
         times = []
-        with suppress(Exception, SystemExit), deadline(self.time_limit), np.errstate(all="ignore"):
+        any_fault = suppress(Exception, SystemExit, OutOfTime)
+        with any_fault, deadline(self.time_limit), np.errstate(all="ignore"):
             start = self.clock()
             for _ in islice(iterates, updates + 1):
                 times.append(self.clock() - start)

@@ -19,6 +19,7 @@ from gsovi.paper.files import InputError
 from gsovi.paper.named_models import load_model
 from gsovi.paper.protocols import CORRECTED, PUBLISHED, Trial
 from gsovi.paper.random_mdps import random_problem
+from gsovi.paper.timing import OutOfTime
 
 AWKWARD = ["a_b & 50% #1", r"$\bad{ ~^", "TD(λ) <|>", "two\n\nlines", "=1+1", "_mine", "G-SOVI"]
 
@@ -64,10 +65,10 @@ class TestAnExperiment:
             calls.append(error)
             raise error
 
-        both = {error.__name__: partial(method, error=error) for error in (TimeoutError, KeyError)}
+        both = {error.__name__: partial(method, error=error) for error in (OutOfTime, TimeoutError)}
         _, rows = run_once(both)
-        assert calls == [TimeoutError, KeyError, KeyError]
-        assert rows.fault["TimeoutError"] == "out of time" and math.isnan(rows.error["KeyError"])
+        assert calls == [OutOfTime, TimeoutError, TimeoutError]
+        assert rows.fault["OutOfTime"] == "out of time" and math.isnan(rows.error["TimeoutError"])
 
     @pytest.mark.parametrize(
         ("methods", "message"),

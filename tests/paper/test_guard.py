@@ -3,6 +3,8 @@
 import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import count, islice
 
 import numpy as np
@@ -82,10 +84,41 @@ def test_ctrl_c_is_no_fault():
         Run(breaking(interrupted), MDP, Q0, 9).after(5)
 
 
+def retrying(caught, times):
+    """An update that hangs, and tries again after whatever it has caught."""
+
+    def update(q):
+        for _ in range(times):
+            with suppress(caught):
+                time.sleep(1000)
+        return [q]
+
+    return update
+
+
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no alarm to stop it")
-def test_one_that_hangs():
-    run = Run(breaking(lambda q: time.sleep(1000)), MDP, Q0, time_limit=0.1)
-    assert run.after(5).fault == run.within(1).fault == OUT_OF_TIME
+@pytest.mark.parametrize(("caught", "times"), [((), 1), (Exception, 10**9), (BaseException, 3)])
+def test_one_that_hangs(caught, times):
+    run = Run(breaking(retrying(caught, times)), MDP, Q0, time_limit=0.1)
+    assert run.after(3).fault == run.within(1).fault == OUT_OF_TIME
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
+
+
+def test_a_timeout_of_its_own_is_an_error_like_any_other():
+    def asks_a_server(q):
+        raise TimeoutError("no answer")
+
+    fault = Run(breaking(asks_a_server), MDP, Q0, 9).after(5).fault
+    assert fault == "failed: TimeoutError: no answer"
+
+
+def test_off_the_main_thread_it_runs_and_the_limit_holds_between_updates():
+    with ThreadPoolExecutor() as threads:
+        step = threads.submit(Run(counting, MDP, Q0, 9).after, 5).result()
+        times = threads.submit(Run(counting, MDP, Q0, 9).fastest, 5).result()
+        late = threads.submit(Run(counting, MDP, Q0, 0.01).after, 10**6).result()
+    assert (step.q[0, 0], step.fault, late.fault) == (5, "", OUT_OF_TIME)
+    assert np.isfinite(times).all()
 
 
 def test_without_an_alarm_the_limit_holds_between_updates(monkeypatch):
