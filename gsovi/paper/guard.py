@@ -9,7 +9,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import count, islice, repeat
+from itertools import chain, islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ OUT_OF_TIME = "out of time"
 NOT_FINITE = "gave NaN or infinity"
 # The remarks.
 CHANGES_ARGUMENTS = "changes its arguments, of which it has its own copies"
-OTHER_START = "does not give Q₀ first, so it may be ahead of the others"
+OTHER_START = "does not give Q₀ first, so its first iterate counts as its first update"
 
 # A short run is easily disturbed, so one that is timed is repeated.
 MOST_REPEATS = 5
@@ -66,6 +66,7 @@ class Run:
         self.q0 = read_table(mdp, q0, "q0", unavailable=-np.inf)
         self.time_limit = time_limit
         self.clock = clock
+        self._skipped: list[Array] = []  # holds Q₀, once a loop has shown that the method skips it
 
     def __iter__(self) -> Iterator[Step]:
         own_mdp = copy.deepcopy(self.mdp)
@@ -74,18 +75,23 @@ class Run:
         stop = time.perf_counter() + self.time_limit
         seconds = 0.0
         remarks = set()
-        for updates in count():
+        updates = 0
+        while True:
             q, took, fault = self._advance(iterates, stop)
             seconds += took
             if (own_q0 != self.q0).any() or (own_mdp.rewards != self.mdp.rewards).any():
                 remarks.add(CHANGES_ARGUMENTS)
             if updates == 0 and q is not None and not self._is_the_start(q):
                 remarks.add(OTHER_START)
+                self._skipped = [self.q0]
+                yield Step(updates=0, seconds=0.0, q=self.q0)
+                updates = 1
             remark = "; ".join(sorted(remarks))
             step = Step(updates=updates, seconds=seconds, q=q, fault=fault, remark=remark)
             if fault:
                 break
             yield step
+            updates += 1
         yield from repeat(step)
 
     def _advance(
@@ -113,7 +119,7 @@ class Run:
         return q, took, "" if np.isfinite(values).all() else NOT_FINITE
 
     def _is_the_start(self, q: Array) -> bool:
-        return np.allclose(q.max(axis=1), self.q0.max(axis=1), rtol=SAME_START)
+        return np.allclose(q.max(axis=1), self.q0.max(axis=1), rtol=SAME_START, atol=0)
 
     def after(self, updates: int) -> Step:
         """The step that so many updates reach, or the fault that came first."""
@@ -123,6 +129,7 @@ class Run:
         """The least time that each iterate up to `updates` takes to come, over several runs.
 
         A run ends after `seconds`, or at an error. An iterate that never came has an infinite time.
+        These runs are not checked, so a loop over the steps must come first.
         """
         best = np.full(updates + 1, math.inf)
         stop = time.perf_counter() + TIME_FOR_REPEATS
@@ -136,7 +143,8 @@ class Run:
 
     def _unchecked_times(self, updates: int, seconds: float) -> list[float]:
         """Checks between the updates would empty the processor's caches, and slow a small sweep."""
-        iterates = _once_asked(self.method, copy.deepcopy(self.mdp), self.q0.copy())
+        given = _once_asked(self.method, copy.deepcopy(self.mdp), self.q0.copy())
+        iterates = chain(self._skipped, given)
         times = []
         any_fault = suppress(Exception, SystemExit, OutOfTime)
         with any_fault, deadline(self.time_limit), np.errstate(all="ignore"):

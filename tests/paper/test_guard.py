@@ -149,8 +149,15 @@ def test_changed_arguments_are_remarked_on_and_harm_nobody(method):
     assert not Q0.any() and MDP.rewards[0].tolist() == [1, 3]
 
 
-def test_a_head_start_is_remarked_on():
-    assert "Q₀" in Run(lambda mdp, q: counting(mdp, q + 1), MDP, Q0, 9).after(5).remark
+@pytest.mark.parametrize("unit", [1, 1e-12])
+def test_a_first_iterate_that_is_not_the_start_counts_as_an_update(unit):
+    run = Run(lambda mdp, q: (q + n * unit for n in count(1)), MDP, Q0, 9)
+    found = [(step.updates, step.q[0, 0]) for step in islice(run, 3)]
+    assert found == [(0, 0), (1, unit), (2, 2 * unit)]
+    assert "counts as its first update" in run.after(5).remark
+
+
+def test_what_counts_as_the_start():
     in_place_and_ahead = Run(lambda mdp, q: islice(in_place(mdp, q), 1, None), MDP, Q0, 9)
     assert all(words in in_place_and_ahead.after(5).remark for words in ("Q₀", "its arguments"))
     single = Run(lambda mdp, q: counting(mdp, q.astype("float32")), MDP, Q0 + 0.1, 9)
@@ -161,7 +168,7 @@ class TestTheClock:
     """It moves only when the method says so."""
 
     @staticmethod
-    def run(to_set_up, *for_each_update):
+    def run(to_set_up, *for_each_update, first=0):
         """The updates of each call take the next of those times, and at last the last."""
         ticks = []
         paces = list(for_each_update)
@@ -169,8 +176,8 @@ class TestTheClock:
         def method(mdp, q):
             pace = paces.pop(0) if len(paces) > 1 else paces[0]
             ticks.append(to_set_up)
-            for n in count():
-                yield q + n + 7 * (n == 0)
+            for n in count(first):
+                yield q + n
                 ticks.append(pace)
 
         return Run(method, MDP, Q0, 99, clock=lambda: sum(ticks))
@@ -194,8 +201,13 @@ class TestTheClock:
         step = self.run(5, 99, 9, 2, 3).within(seconds)
         assert (step.updates, step.q[0, 0], step.fault) == (updates, updates, "")
 
-    def test_work_before_the_first_iterate_is_not_free(self):
-        step = self.run(5, 2).within(4)
+    @pytest.mark.parametrize(("seconds", "updates"), [(4, 0), (5, 1), (8, 2), (9, 3)])
+    def test_skipping_the_start_gains_and_loses_no_time(self, seconds, updates):
+        step = self.run(5, 2, first=1).within(seconds)
+        assert (step.updates, step.q[0, 0]) == (updates, updates)
+
+    def test_work_before_the_start_is_not_free(self):
+        step = self.run(5, 0).within(4)
         assert (step.updates, step.q[0, 0]) == (0, 0)
 
     def test_one_that_takes_no_time_is_stopped(self, monkeypatch):
