@@ -6,6 +6,7 @@ both, so it cannot disturb another. A *fault* ends its run. A *remark* is only f
 
 import copy
 import math
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -22,10 +23,12 @@ from gsovi.paper.timing import CLOCK, OutOfTime, deadline
 
 Method = Callable[..., Iterable[ArrayLike]]
 
-# The faults, besides "failed: " with the error that a method raised.
+# The faults, besides "failed: " with the error that a method raised. Details follow a colon.
 STOPPED = "stopped early"
 OUT_OF_TIME = "out of time"
 NOT_FINITE = "gave NaN or infinity"
+FROM_NAN = re.compile(r"(?i)\bnans?\b|LinAlgError")  # a fault that a NaN may have caused
+MAYBE_UNAVAILABLE = "an unavailable action has the Q-value −∞, so −∞ minus −∞ may be the cause"
 # The remarks.
 CHANGES_ARGUMENTS = "changes its arguments, of which it has its own copies"
 OTHER_START = "does not give Q₀ first, so its first iterate counts as its first update"
@@ -79,6 +82,8 @@ class Run:
         while True:
             q, took, fault = self._advance(iterates, stop)
             seconds += took
+            if FROM_NAN.search(fault) and -np.inf in self.q0:
+                fault += f": {MAYBE_UNAVAILABLE}"
             if (own_q0 != self.q0).any() or (own_mdp.rewards != self.mdp.rewards).any():
                 remarks.add(CHANGES_ARGUMENTS)
             if updates == 0 and q is not None and not self._is_the_start(q):

@@ -9,6 +9,7 @@ from itertools import count, islice
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 import gsovi
 from gsovi.paper import guard
@@ -69,7 +70,25 @@ def test_one_that_stops_early_or_cannot_be_called():
 def test_a_fault_in_the_rehearsal_for_a_race_counts():
     calls = count()
     run = Run(lambda mdp, q: counting(mdp, q / next(calls)), MDP, Q0 + 1, 9)
-    assert run.within(1e-4).fault == NOT_FINITE
+    assert run.within(1e-4).fault.startswith(NOT_FINITE)
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        lambda q: [q + (q - q).sum()],
+        lambda q: [np.linalg.pinv(q - q).T],
+        lambda q: [linalg.pinv(q - q).T],
+    ],
+)
+def test_a_nan_from_an_unavailable_action_is_explained(how):
+    assert Run(breaking(how), MDP, Q0, 9).after(3).fault.endswith("−∞ minus −∞ may be the cause")
+
+
+def test_no_other_fault_is_put_down_to_that():
+    has_every_action = gsovi.MDP([np.eye(3)] * 2, np.ones((3, 2)), 0.5)
+    assert Run(breaking(lambda q: [q / 0]), has_every_action, Q0, 9).after(3).fault == NOT_FINITE
+    assert "∞" not in Run(breaking(lambda q: q.dominant), MDP, Q0, 9).after(3).fault
 
 
 def test_it_may_rule_out_an_action():
