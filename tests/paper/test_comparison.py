@@ -51,12 +51,32 @@ class TestAnExperiment:
     def test_a_parameter_named_N_gets_the_rows_unless_partial_has_set_it(self):
         seen = []
 
-        def method(mdp, q, memory=0, N=-1):
+        def method(mdp, q, N, memory=0):
             seen.append(N)
             return repeat(q)
 
         run_once({1: method, 2: partial(method, memory=2), 3: partial(method, N=3)})
         assert seen == [7, 7, 3] * 2
+
+    @pytest.mark.parametrize(
+        ("method", "own"),
+        [
+            (lambda mdp, q, N=10_000: [], "10000"),
+            (lambda mdp, q, *, N=None: [], "None"),
+            (gsovi.value_iteration, "inf"),
+            (partial(gsovi.second_order_value_iteration, w=1), "35"),
+        ],
+    )
+    def test_a_default_for_N_is_refused_with_both_remedies(self, method, own):
+        with pytest.raises(ValueError, match=rf"'mine' has the default N={own},.*no default.*partial"):
+            Experiment("table1", {"mine": method}, time_limit=9)
+
+    def test_both_remedies_work(self):
+        f = gsovi.second_order_value_iteration
+        _, rows = run_once({"row": lambda mdp, q, N: f(mdp, q, N=N), "own": partial(f, N=35)})
+        trial = Trial(0, random_problem(0, 4, 2, 0.9, 10), CORRECTED)
+        for name, N in [("row", 7), ("own", 35)]:
+            assert rows.error[name] == pytest.approx(trial.run("", "sovi", 2, N)["error"])
 
     def test_one_that_ran_out_of_time_is_not_run_again(self):
         calls = []
