@@ -21,10 +21,13 @@ def keep_stars(text: str) -> str:
     return re.sub(r"\b([wVQ])\*(?!\*)", r"\1\\*", text)
 
 
+def one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
 def verbatim(text: str) -> str:
     """Markdown that shows a user's text as it is, on one line."""
-    one_line = " ".join(text.split())
-    return MARKUP.sub(r"\\\g<0>", one_line).replace("<", "&lt;")
+    return MARKUP.sub(r"\\\g<0>", one_line(text)).replace("<", "&lt;")
 
 
 def show(table: pd.DataFrame, caption: str = "", digits: str = ".4f") -> None:
@@ -41,15 +44,14 @@ def markdown_table(table: pd.DataFrame, digits: str = ".4f") -> str:
     def cell(value: object) -> str:
         if isinstance(value, float):
             return "—" if pd.isna(value) else f"{value:{digits}}"
-        one_line = " ".join(str(value).splitlines())
-        return one_line.replace("|", "\\|").replace("<", "&lt;")
+        return one_line(str(value)).replace("|", "\\|").replace("<", "&lt;")
 
     def line(row: Iterable[object]) -> str:
         cells = " | ".join(map(cell, row))
         return f"| {cells} |"
 
     if any(table.index.names):
-        table = table.reset_index()
+        table = table.reset_index(allow_duplicates=True)  # a user's method may be named like it
     rule = ["---" for _ in table.columns]
     rows = [table.columns, rule, *table.itertuples(index=False)]
     return "\n".join(map(line, rows))

@@ -95,7 +95,10 @@ class TestAnExperiment:
         [
             ({"gsovi": print}, "'gsovi' is taken"),
             ({"mine": iter([])}, "'mine' must be a function"),
-            ({1: print, "1": print}, "lists 1 twice"),
+            ({1: print, "1": print}, "1 and '1' would print alike"),
+            ({"a b": print, "a  b": print}, "'a b' and 'a  b' would print alike"),
+            ({"SOVI ": print}, "'sovi' and 'SOVI ' would print alike"),
+            ({"SOVI": print, "SOVI (own)": print}, r"'SOVI' and 'SOVI \(own\)'"),
         ],
     )
     def test_what_cannot_be_a_column_is_refused(self, methods, message):
@@ -146,6 +149,15 @@ def test_the_page_has_the_best_in_bold_and_one_label_for_each_method(said):
     errors, differences = said
     assert errors.endswith("| N = 20 | 2.00 ± 1.00 | **1.00 ± 0.00** |")
     assert "| G-SOVI | G-SOVI (own) |" in errors and "| setting | G-SOVI (own) |" in differences
+
+
+@pytest.mark.parametrize("name", ["setting", "algorithm", "cell", "mean", "index", "all", ""])
+def test_a_method_may_be_named_like_a_column(name, said):
+    runs = runs_of({"gsovi": [1, 3], name: [1, 1]})
+    comparison.show_errors(runs, "Table I", digits=2)
+    comparison.show_updates(runs)
+    assert all(f" | {name} |" in table for table in said)
+    assert f"setting & G-SOVI & {name} " in comparison.as_latex(runs, digits=2)
 
 
 class TestTheCaveats:
