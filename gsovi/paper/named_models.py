@@ -4,6 +4,7 @@ from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from gsovi import MDP
 from gsovi.model.inputs import real_number
@@ -14,6 +15,13 @@ PAPER = "paper"  # stands for random MDPs, and not for one model
 SUFFIX = ".npz"
 EXPECTED = f"{PAPER}, an {SUFFIX} file, or one of {', '.join(SMALL_NAMES)}"
 NEEDED = ("P", "R", "discount")  # in such a file, which may also have a layout
+# NumPy saves a masked array without its mask.
+RECIPE = 'np.savez("mine.npz", P=P, R=np.ma.asarray(R, float).filled(-np.inf), discount=0.9)'
+SAVE_AGAIN = f"Save the model again, as in {RECIPE}"
+NO_OBJECTS = (
+    "Save each sparse matrix as dense, with .toarray(), and leave out a layout that is None. The "
+    "rows of an array must have one length"
+)
 
 
 def is_file_name(model: object) -> bool:
@@ -30,18 +38,29 @@ def load_model(model: str | Path) -> MDP:
         return _read_file(Path(model).expanduser())
     except OSError as error:
         raise InputError(f"cannot read the model {model}: {error.strerror}") from None
-    except (ValueError, BadZipFile) as error:
+    except (BadZipFile, NotImplementedError):  # the second is for an unknown version of zip
+        raise InputError(f"{model} is damaged, or is no {SUFFIX} file. {SAVE_AGAIN}") from None
+    except ValueError as error:
         raise InputError(f"cannot read the model {model}: {error}") from None
 
 
 def _read_file(path: Path) -> MDP:
     # Unlike np.load, this takes only a zip file. It refuses pickles too, as they can run code.
-    with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
-        for name in NEEDED:
-            if name not in arrays:
-                raise ValueError(
-                    f"it lacks {name}. Save it as np.savez(file, P=P, R=R, discount=discount)"
-                )
-        layout = arrays["layout"].item() if "layout" in arrays else None
-        discount = real_number(arrays["discount"], "discount")
-        return MDP(arrays["P"], arrays["R"], discount, layout=layout)
+    with path.open("rb") as file, NpzFile(file) as arrays:
+        P, R, discount = (_read_array(arrays, name) for name in NEEDED)
+        layout = _read_array(arrays, "layout").item() if "layout" in arrays else None
+        return MDP(P, R, real_number(discount, "discount"), layout=layout)
+
+
+def _read_array(arrays: NpzFile, name: str) -> np.ndarray:
+    try:
+        return np.asarray(arrays[name])
+    except KeyError:
+        cause = f"it lacks {name}. {SAVE_AGAIN}"
+    except MemoryError:
+        cause = f"its array {name} is damaged, or too large for this machine's memory. {SAVE_AGAIN}"
+    except Exception as error:  # zipfile, zlib and NumPy each have their own
+        cause = f"its array {name} is damaged. {SAVE_AGAIN}"
+        if "allow_pickle" in f"{error}":
+            cause = f"its array {name} holds Python objects. {NO_OBJECTS}"
+    raise ValueError(cause)
