@@ -15,6 +15,7 @@ What there is
 A user's own method and model
     guard.py        running it under guard
     experiment.py   running it beside the paper's three; comparison.py makes the tables of that
+    caveats.py      what a reader of those tables must know
     named_models.py one fixed model, by its name or from a file
 
 Showing results

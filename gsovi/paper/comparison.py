@@ -3,16 +3,16 @@
 import math
 import warnings
 from collections.abc import Iterable
+from statistics import pstdev
 
 import pandas as pd
 from scipy import stats
 
 from gsovi.paper import latex
-from gsovi.paper.files import FAR_REFERENCE
-from gsovi.paper.guard import STOPPED
-from gsovi.paper.prose import say, show, verbatim
-from gsovi.paper.published import in_words, labels_of
-from gsovi.paper.tables import TIE, across, describe_reference, markdown_labels
+from gsovi.paper.caveats import Caveats, caveats_of
+from gsovi.paper.prose import say_doubt, show
+from gsovi.paper.published import decimals, in_words, labels_of
+from gsovi.paper.tables import TIE, across, markdown_labels
 
 ENTRY = ["experiment", "setting", "algorithm"]
 CONFIDENCE = 0.95
@@ -24,7 +24,7 @@ def entries(runs: pd.DataFrame) -> pd.DataFrame:
     """Mean and population deviation over the MDPs. One run with a fault leaves its entry empty."""
     table = runs.groupby(ENTRY, sort=False).agg(
         mean=("error", "mean"),
-        std=("error", lambda errors: errors.std(ddof=0)),
+        std=("error", lambda errors: pstdev(errors.fillna(0))),  # its squares cannot overflow
         updates=("updates", "mean"),
         reference_gap=("reference_gap", "max"),
         fault=("fault", "max"),  # any text is greater than none
@@ -51,16 +51,20 @@ def differences(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*ENTRY, "difference", "lower", "upper"])
 
 
-def as_latex(runs: pd.DataFrame, digits: int) -> str:
-    """The entries in the paper's layout, with the best of each row in bold."""
-    cells, is_best = _cells(runs, digits)
-    return latex.booktabs(cells.rename(columns=labels_of(cells.columns)), bold=is_best)
+def as_latex(runs: pd.DataFrame, digits: int, noisy: bool = False) -> str:
+    """The entries in the paper's layout, with a note for each doubt.
+
+    The best of each row is bold, unless the runs are of a race on a `noisy` machine.
+    """
+    cells, is_best = _cells(runs, digits, noisy)
+    labelled = cells.rename(columns=labels_of(cells.columns))
+    return latex.booktabs(labelled, bold=is_best, notes=_caveats(runs, noisy).doubts)
 
 
-def show_errors(runs: pd.DataFrame, title: str, digits: int) -> None:
-    """The same on the page, and below it the differences from G-SOVI."""
+def show_errors(runs: pd.DataFrame, title: str, digits: int, noisy: bool = False) -> None:
+    """The same entries on the page, and below them the differences from G-SOVI."""
     labels = markdown_labels(runs.algorithm)
-    cells, is_best = _cells(runs, digits)
+    cells, is_best = _cells(runs, digits, noisy)
     marked = cells.mask(is_best, "**" + cells + "**")
     show(marked.rename(columns=labels), f"{title}: the error, as mean ± deviation")
 
@@ -76,42 +80,28 @@ def show_updates(runs: pd.DataFrame) -> None:
     show(updates, "The mean number of updates that were finished in time", ".1f")
 
 
-def say_caveats(runs: pd.DataFrame) -> None:
-    """Name each method's faults and remarks, and say where G-SOVI or the reference may mislead."""
-    labels = markdown_labels(runs.algorithm)
-    lines = []
-    for name, faulty in runs[runs.fault != ""].groupby("algorithm", sort=False):
-        first = faulty.iloc[0]
-        advice = " If it has converged, let it repeat its answer." if first.fault == STOPPED else ""
-        lines.append(
-            f"**Left empty: {labels[name]}**, where a run had a fault. The first was on MDP "
-            f"{first.mdp}, at update {first.updates}: {verbatim(first.fault)}.{advice}"
-        )
-    for name, remark in runs[["algorithm", "remark"]].drop_duplicates().to_numpy():
-        if remark:
-            lines.append(f"**Note that {labels[name]}** {remark}.")
-    cannot_relax = runs.w_star == 1
-    if cannot_relax.any():
-        which = "every MDP" if cannot_relax.all() else "some of the MDPs"
-        lines.append(f"On {which} w* is 1, where G-SOVI differs from SOVI at most in its start.")
-    how_far = ""
-    if runs.reference_gap.any():
-        smallest = entries(runs)["mean"].min()
-        about_reference, how_far = describe_reference(runs.reference_gap.max(), smallest)
-        lines.append(about_reference)
-    text = "\n".join(f"- {line}" for line in lines if line)
-    for_a_sweep = {FAR_REFERENCE: f"in {runs.experiment.iloc[0]}, {how_far}"} if how_far else None
-    if text:
-        say(text, for_a_sweep)
+def say_caveats(runs: pd.DataFrame, noisy: bool = False) -> None:
+    """Name each method's faults and remarks, and say what else may mislead."""
+    doubts, remarks = _caveats(runs, noisy)
+    experiment, *_ = runs.experiment
+    for sentence, more in (doubts | remarks).items():
+        say_doubt(f"{sentence} {more}", where=f"in {experiment}, ")
 
 
-def _cells(runs: pd.DataFrame, digits: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The text of each entry, and whether it is the best of its row, or tied with that."""
+def _caveats(runs: pd.DataFrame, noisy: bool) -> Caveats:
+    return caveats_of(runs, entries(runs)["mean"].min(), noisy)
+
+
+def _cells(runs: pd.DataFrame, digits: int, noisy: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The text of each entry, and whether its mean is the best of its row as they are printed."""
     found = entries(runs)
-    texts = [_entry_as_text(entry.mean, entry.std, digits) for entry in found.itertuples()]
-    means = _layout(found, found["mean"])
-    is_best = means.le(means.min(axis=1) + TIE, axis=0)
-    cells = _layout(found, texts)
+    printed = found["mean"].apply(_mean_as_text, digits=digits)
+    has_spread = runs.mdp.nunique() > 1
+    texts = map(_with_deviation, printed, found["std"]) if has_spread else printed
+    means = _layout(found, printed).astype(float)
+    cells = _layout(found, texts).mask(means.isna(), EMPTY)
+    best = math.nan if noisy else means.min(axis=1)
+    is_best = means.le(best + TIE, axis=0)
     if "seconds" in runs:  # a race, whose rows also say how long it lasted
         seconds = runs.groupby("setting", sort=False).seconds.mean()
         labels = [f"{label}, {1000 * time:.3g} ms" for label, time in zip(cells.index, seconds)]
@@ -119,13 +109,19 @@ def _cells(runs: pd.DataFrame, digits: int) -> tuple[pd.DataFrame, pd.DataFrame]
     return cells, is_best
 
 
-def _entry_as_text(mean: float, std: float, digits: int) -> str:
-    """With so many decimals, if those show at least two digits of the mean."""
-    if pd.isna(mean):
-        return EMPTY
-    is_plain = mean == 0 or 10 ** (1 - digits) <= mean < LARGEST_PLAIN
-    form = f".{digits}f" if is_plain else ".1e"
-    return f"{mean:{form}} ± {std:{form}}"
+def _mean_as_text(mean: float, digits: int) -> str:
+    """With so many decimals, if those show at least two of its digits."""
+    is_plain = not mean or 10 ** (1 - digits) <= mean < LARGEST_PLAIN
+    return f"{mean:.{digits}f}" if is_plain else f"{mean:.1e}"
+
+
+def _with_deviation(mean: str, std: float) -> str:
+    """The two share their decimals, and any exponent."""
+    mantissa, has_exponent, exponent = mean.partition("e")
+    if has_exponent:
+        unit = float(f"1e{exponent}")
+        return f"({mantissa} ± {std / unit:.1f})e{exponent}"
+    return f"{mean} ± {std:.{decimals(mean)}f}"
 
 
 def _interval_as_text(difference: float, lower: float, upper: float) -> str:

@@ -38,6 +38,11 @@ MOST_REPEATS = 5
 TIME_FOR_REPEATS = 0.05  # seconds, after which no further repeat starts
 MOST_UPDATES = 10_000  # in a race: a method that only repeats its answer would fit in millions
 SAME_START = 1e-6  # relative, and enough for a method that works in single precision
+# The remarks on a race that ends after so many updates.
+IN_A_RACE = {
+    0: "finished no update in some runs, where its error is that of its start",
+    MOST_UPDATES: f"was stopped in some runs at {MOST_UPDATES:,} updates, with time left",
+}
 
 
 class Step(NamedTuple):
@@ -173,9 +178,7 @@ class Run:
         following = next(steps)  # which shows whether time ran out, or the method gave up
         if following.fault:
             return following
-        if last.updates == MOST_UPDATES:
-            return last._replace(remark=f"was stopped at {MOST_UPDATES:,} updates, with time left")
-        return last
+        return last._replace(remark=IN_A_RACE.get(last.updates, last.remark))
 
 
 def _once_asked(method: Method, mdp: MDP, q0: Array) -> Iterator[ArrayLike]:

@@ -1,18 +1,24 @@
-"""Tables for a manuscript."""
+"""Tables for a manuscript. pandas would write them by the user's own options, and without notes."""
 
-import numpy as np
+import re
+from collections.abc import Iterable
+
 import pandas as pd
 
-BOLD = "textbf:--rwrap;"  # how pandas is told to put a cell in \textbf{…}
+from gsovi.paper.prose import one_line
 
-# pandas escapes LaTeX's special characters. These are others that pdflatex refuses or misprints.
 GREEK = (
     "α alpha, β beta, γ gamma, δ delta, ε varepsilon, ϵ epsilon, ζ zeta, η eta, θ theta, ι iota, "
     "κ kappa, λ lambda, μ mu, ν nu, ξ xi, π pi, ρ rho, σ sigma, τ tau, υ upsilon, φ varphi, "
     "ϕ phi, χ chi, ψ psi, ω omega, Γ Gamma, Δ Delta, Θ Theta, Λ Lambda, Ξ Xi, Π Pi, Σ Sigma, "
     "Φ Phi, Ψ Psi, Ω Omega"
 )
+# LaTeX's special characters, and others that pdflatex refuses or misprints.
 SYMBOLS = {
+    **{special: rf"\{special}" for special in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
     **{letter: rf"$\{name}$" for letter, name in map(str.split, GREEK.split(","))},
     **{raised: f"$^{digit}$" for digit, raised in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     **{lowered: f"$_{digit}$" for digit, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")},
@@ -29,16 +35,44 @@ SYMBOLS = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
+EXPONENT = r"(?<=[\d)])e(?:\+|(-))0?(\d+)"  # as Python writes it, in 2.8e-04
+POWER_OF_TEN = r"${}\\times 10^{\1\2}$"
+NOTE_WIDTH = "27em"  # a little less than that of the paper's own three methods
 
 
-def booktabs(cells: pd.DataFrame, bold: pd.DataFrame) -> str:
-    """A `tabular` of these texts, for the package booktabs. `bold` is true where a cell is."""
-    one_line = cells.rename(columns=lambda name: " ".join(name.split()))
-    # The index's name would get a row of its own, and the columns' name stands in the corner.
-    styler = one_line.rename_axis(index=None, columns=cells.index.name).style
-    styler.format(escape="latex")
-    styler.format_index(escape="latex", axis="index")
-    styler.format_index(escape="latex", axis="columns")
-    styler.apply(lambda _: np.where(bold, BOLD, ""), axis=None)
-    text = styler.to_latex(hrules=True, column_format="l" + "c" * len(cells.columns))
-    return text.translate(str.maketrans(SYMBOLS))
+def booktabs(cells: pd.DataFrame, bold: pd.DataFrame, notes: Iterable[str]) -> str:
+    """A bare `tabular` of these texts, for the package booktabs. `bold` is true where a cell is."""
+    heading = [cells.index.name, *cells.columns]
+    centred = "c" * len(cells.columns)
+    plain = cells.rename(index=_with_powers).map(_with_powers)
+    body = plain.mask(bold.to_numpy(), plain.map(_in_bold))
+    across = rf"\multicolumn{{{len(heading)}}}{{p{{{NOTE_WIDTH}}}}}"
+    lines = [
+        rf"\begin{{tabular}}{{l{centred}}}",
+        r"\toprule",
+        _row(map(_escaped, heading)),
+        r"\midrule",
+        *map(_row, body.itertuples()),
+        r"\bottomrule",
+        *(rf"{across}{{\footnotesize\raggedright {_with_powers(note)}}} \\" for note in notes),
+        "\\end{tabular}\n",
+    ]
+    return "\n".join(lines)
+
+
+def _row(cells: Iterable[str]) -> str:
+    return rf"{' & '.join(cells)} \\"
+
+
+def _escaped(text: str) -> str:
+    return one_line(text).translate(str.maketrans(SYMBOLS))
+
+
+def _with_powers(text: str) -> str:
+    """Escaped, and with its exponents as a journal prints them."""
+    return re.sub(EXPONENT, POWER_OF_TEN, _escaped(text))
+
+
+def _in_bold(cell: str) -> str:
+    with_its_power = cell.replace(r"${}\times", r"\boldmath${}\times")
+    return rf"\textbf{{{with_its_power}}}"

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import pandas as pd
 from IPython.display import display
 
+from gsovi.paper.files import DOUBT
+
 MOST = 0.7  # where something holds on more than this share of the models, we name the exceptions
 # What Markdown would act on. An underscore within a word is safe, and so is a lone &.
 MARKUP = re.compile(r"[\\`*$~\[\]]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)")
@@ -14,6 +16,13 @@ MARKUP = re.compile(r"[\\`*$~\[\]]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)")
 def say(text: str, metadata: dict[str, str] | None = None) -> None:
     """Show a paragraph of Markdown. Its `metadata` is stored with it, unseen."""
     display({"text/markdown": keep_stars(text), "text/plain": text}, raw=True, metadata=metadata)
+
+
+def say_doubt(text: str, where: str = "") -> None:
+    """Show a plain text that the command will repeat in its summary, after the words `where`."""
+    plain = one_line(text)
+    shown = {"text/markdown": f"**Note.** {verbatim(plain)}", "text/plain": plain}
+    display(shown, raw=True, metadata={DOUBT: f"{where}{plain}"})
 
 
 def keep_stars(text: str) -> str:

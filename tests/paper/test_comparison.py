@@ -6,17 +6,18 @@ import shutil
 import subprocess
 from functools import partial
 from itertools import repeat
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import random_arrays
+from helpers import as_sparse, random_arrays, stored
 
 import gsovi
-from gsovi.paper import comparison, plots
+from gsovi.paper import comparison, guard, plots, prose
 from gsovi.paper.experiment import Experiment
 from gsovi.paper.files import InputError
-from gsovi.paper.named_models import load_model
+from gsovi.paper.named_models import RECIPE, load_model
 from gsovi.paper.protocols import CORRECTED, PUBLISHED, Trial
 from gsovi.paper.random_mdps import random_problem
 from gsovi.paper.timing import OutOfTime
@@ -68,7 +69,9 @@ class TestAnExperiment:
         ],
     )
     def test_a_default_for_N_is_refused_with_both_remedies(self, method, own):
-        with pytest.raises(ValueError, match=rf"'mine' has the default N={own},.*no default.*partial"):
+        with pytest.raises(
+            ValueError, match=rf"'mine' has the default N={own},.*no default.*partial"
+        ):
             Experiment("table1", {"mine": method}, time_limit=9)
 
     def test_both_remedies_work(self):
@@ -160,47 +163,134 @@ def test_a_method_may_be_named_like_a_column(name, said):
     assert f"setting & G-SOVI & {name} " in comparison.as_latex(runs, digits=2)
 
 
+def notes_in(table):
+    return re.findall(r"\\raggedright (.*)\} \\\\", table)
+
+
+def bold_in(table):
+    return re.findall(r"\\textbf\{(.*?)\}(?= &| \\\\)", table)
+
+
 class TestTheCaveats:
-    def test_there_are_none_if_all_is_well(self, said):
-        comparison.say_caveats(runs_of({"gsovi": [1, 2]}))
-        assert said == []
+    """Each is on the page, and marked for the command. A doubt is in the LaTeX too."""
 
-    def test_each_is_said_once(self, said):
-        errors = {"*mine": [1, math.nan, math.nan]}
-        comparison.say_caveats(runs_of(errors, remark="peeks", w_star=[1, 2, 2]))
-        fault, remark, no_room = said[0].splitlines()
-        assert r"\*mine" in fault and fault.endswith(r"MDP 1, at update 5: x\_.")
-        assert r"\*mine** peeks" in remark and "some of the MDPs w* is 1" in no_room
+    @pytest.fixture
+    def told(self, monkeypatch):
+        def tell(runs, noisy=False):
+            shown = []
+            monkeypatch.setattr(prose, "display", lambda data, **more: shown.append(data | more))
+            comparison.say_caveats(runs, noisy)
+            page = "\n".join(output["text/markdown"] for output in shown)
+            summary = [output["metadata"]["doubt"] for output in shown]
+            return page, summary, notes_in(comparison.as_latex(runs, 3, noisy))
 
-    def test_no_room_to_relax(self, said):
-        comparison.say_caveats(runs_of({"gsovi": [1, 2]}, w_star=1.0))
-        assert "On every MDP w* is 1" in said[0]
+        return tell
 
-    def test_a_far_reference(self, said):
-        comparison.say_caveats(runs_of({"gsovi": [1, 3]}, reference_gap=[0.1, 0.5]))
-        assert "up to 0.5 away, against a smallest mean error of 2" in said[0]
+    def test_there_are_none_if_all_is_well(self, told):
+        assert told(runs_of({"gsovi": [1, 2]}, reference_gap=0.1)) == ("", [], [])
+
+    def test_each_kind_of_fault_is_said_once_and_its_details_stay_out_of_the_table(self, told):
+        faults = ["", "failed: OSError: /a/b\n字", "failed: KeyError: 2", "stopped early"]
+        page, summary, notes = told(runs_of({"*my_own": [1, 1, 1, 1]}, fault=faults))
+        assert notes == [
+            r"*my\_own has no entry where a run had a fault (failed).",
+            r"*my\_own has no entry where a run had a fault (stopped early).",
+        ]
+        failed, stopped = summary
+        assert failed.startswith("in table1, *my_own has no entry")
+        assert failed.endswith("MDP 1, at update 5: failed: OSError: /a/b 字.")
+        assert stopped.endswith("let it repeat its answer.")
+        assert page.count(r"\*my_own") == 2 and "字" in page
+
+    def test_a_harmless_remark_stays_out_of_the_table(self, told):
+        _, summary, notes = told(runs_of({"mine": [1, 2]}, remark=guard.CHANGES_ARGUMENTS))
+        assert (summary, notes) == ([f"in table1, mine {guard.CHANGES_ARGUMENTS}."], [])
+
+    @pytest.mark.parametrize(
+        ("columns", "words"),
+        [
+            ({"w_star": 1.0}, "On every MDP w* is 1"),
+            ({"w_star": [1, 2]}, "On some of the MDPs w* is 1"),
+            ({"reference_gap": [0.1, 0.5]}, "up to 0.5 away, against a smallest mean error of 2"),
+            ({"remark": ["", guard.IN_A_RACE[0]]}, "G-SOVI finished no update"),
+            ({"remark": [guard.IN_A_RACE[10_000], ""]}, "at 10,000 updates, with time left"),
+        ],
+    )
+    def test_a_doubt_is_everywhere(self, told, columns, words):
+        page, (summary,), (note,) = told(runs_of({"gsovi": [1, 3]}, **columns))
+        assert words in page.replace("\\", "") and words in summary and words in note
+
+    def test_a_race_on_a_busy_machine_has_no_winner(self, told, said):
+        runs = runs_of({"gsovi": [1, 3], "mine": [1, 1]})
+        comparison.show_errors(runs, "Table V", 3, noisy=True)
+        assert said[0].endswith("| N = 20 | 2.000 ± 1.000 | 1.000 ± 0.000 |")
+        assert bold_in(comparison.as_latex(runs, 3, noisy=True)) == []
+        _, (summary,), (note,) = told(runs, noisy=True)
+        assert "busy" in summary and "busy" in note
 
 
 class TestLatex:
-    def test_the_best_are_bold_and_no_digits_are_lost(self):
-        errors = {
-            "vi": [0.25, 0.75],
-            "a": [0.001, 0.003],
-            "b": [1e5, 3e5],
-            "c": [math.nan, 0],
-            "d": [0, 0],
-            "e": [2e-15, 2e-15],
-        }
+    def test_the_whole_table(self):
+        errors = {"vi": [0.25, 0.75], "a": [0.001, 0.003], "b": [1e5, 3e5], "c": [math.nan, 0]}
         assert comparison.as_latex(runs_of(errors), digits=3).splitlines() == [
-            r"\begin{tabular}{lcccccc}",
+            r"\begin{tabular}{lcccc}",
             r"\toprule",
-            r"setting & value iteration & a & b & c & d & e \\",
+            r"setting & value iteration & a & b & c \\",
             r"\midrule",
-            r"N = 20 & 0.500 $\pm$ 0.250 & 2.0e-03 $\pm$ 1.0e-03 & 2.0e+05 $\pm$ 1.0e+05 & --- & "
-            r"\textbf{0.000 $\pm$ 0.000} & \textbf{2.0e-15 $\pm$ 0.0e+00} \\",
+            r"N = 20 & 0.500 $\pm$ 0.250 & \textbf{(2.0 $\pm$ 1.0)\boldmath${}\times 10^{-3}$} & "
+            r"(2.0 $\pm$ 1.0)${}\times 10^{5}$ & --- \\",
             r"\bottomrule",
+            r"\multicolumn{5}{p{27em}}{\footnotesize\raggedright "
+            r"c has no entry where a run had a fault (x\_).} \\",
             r"\end{tabular}",
         ]
+
+    @pytest.mark.parametrize(
+        ("errors", "text"),
+        [
+            ([0, 0], "0.000 ± 0.000"),
+            ([0.01, 0.01], "0.010 ± 0.000"),
+            ([2.8e-4, 2.8e-4], "(2.8 ± 0.0)e-04"),
+            ([9.99e-5, 9.99e-5], "(1.0 ± 0.0)e-04"),
+            ([9998, 10_000], "9999.000 ± 1.000"),
+            ([1e200, 3e200], "(2.0 ± 1.0)e+200"),  # whose squares would overflow
+            ([0.5], "0.500"),  # one MDP has no deviation
+            ([2.8e-4], "2.8e-04"),
+        ],
+    )
+    def test_an_entry(self, errors, text, said):
+        runs = runs_of({"gsovi": errors, "mine": errors})
+        comparison.show_errors(runs, "Table I", digits=3)
+        assert said[0].endswith(f"| **{text}** |")
+        (in_latex, _) = bold_in(comparison.as_latex(runs, digits=3))
+        mantissa, _, exponent = text.replace("±", r"$\pm$").partition("e")
+        power = rf"\boldmath${{}}\times 10^{{{int(exponent)}}}$" if exponent else ""
+        assert in_latex == mantissa + power
+
+    @pytest.mark.parametrize(
+        ("means", "n_bold"),
+        [
+            ([4.16401, 4.16409, 4.1646], 2),
+            ([2.81e-4, 2.84e-4, 2.86e-4], 2),
+            ([4.16449, 4.16451, 5], 1),
+            ([0, 2e-15, 1e-9], 2),  # rounding alone parts the first two
+        ],
+    )
+    def test_means_that_print_alike_are_bold_alike(self, means, n_bold):
+        runs = runs_of({name: [mean, mean] for name, mean in zip("abc", means)})
+        _setting, *cells = comparison.as_latex(runs, digits=3).splitlines()[4].split(" & ")
+        assert ["textbf" in cell for cell in cells] == [place < n_bold for place in range(3)]
+
+    def test_the_options_of_pandas_change_nothing(self):
+        runs = runs_of({"gsovi": [1, 3], "mine": [1, 1]})
+        expected = comparison.as_latex(runs, digits=3)
+        options = ["styler.latex.environment", "table", "styler.render.max_columns", 1]
+        with pd.option_context(*options):
+            assert comparison.as_latex(runs, digits=3) == expected
+
+    def test_a_long_race_has_no_bare_exponent(self):
+        runs = runs_of({"vi": [1, 1]}, seconds=2.5)
+        assert r"N = 20, 2.5${}\times 10^{3}$ ms & " in comparison.as_latex(runs, digits=3)
 
     def test_a_race_says_how_long_it_lasted(self):
         runs = runs_of({"vi": [1, 1]}, seconds=[0.001, 0.002])
@@ -210,12 +300,15 @@ class TestLatex:
     def awkward_table():
         return comparison.as_latex(runs_of(dict.fromkeys(["gsovi", *AWKWARD], [1])), digits=3)
 
+    def test_a_name_that_looks_like_a_number_stays_as_it_is(self):
+        assert "setting & tol=1e-06 " in comparison.as_latex(runs_of({"tol=1e-06": [1]}), digits=3)
+
     def test_names_stay_text(self):
         header = self.awkward_table().splitlines()[2]
         assert re.split(r" (?<!\\)& ", header)[1:] == [
             "G-SOVI",
             r"a\_b \& 50\% \#1",
-            r"\$\textbackslash bad\{ \textasciitilde \textasciicircum ",
+            r"\$\textbackslash{}bad\{ \textasciitilde{}\textasciicircum{}",
             r"TD($\lambda$) \textless{}\textbar{}\textgreater{}",
             "two lines",
             "=1+1",
@@ -227,7 +320,8 @@ class TestLatex:
     @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
     def test_it_compiles(self, tmp_path):
         every_symbol = "".join(comparison.latex.SYMBOLS)
-        tables = self.awkward_table() + comparison.as_latex(runs_of({every_symbol: [1]}), digits=3)
+        with_notes = {every_symbol: [1e-9], **dict.fromkeys(AWKWARD, [math.nan])}
+        tables = self.awkward_table() + comparison.as_latex(runs_of(with_notes), digits=3)
         opening = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
         (tmp_path / "page.tex").write_text(rf"{opening}{tables}\end{{document}}", encoding="utf-8")
         command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
@@ -262,14 +356,23 @@ class TestAModelFromAFile:
         mdp = load_model(str(tmp_path / "mine.npz"))
         assert mdp.transitions(1) == pytest.approx(self.P[1]) and mdp.discount == 0.7
 
+    def test_the_notebooks_recipe_keeps_a_masked_action_unavailable(self, tmp_path, monkeypatch):
+        monkeypatch.chdir(tmp_path)
+        assert any(RECIPE in cell.source for cell in stored("follow_up").cells)
+        R = np.ma.masked_equal([[1, 9], [2, 3], [4, 5]], 9)
+        exec(RECIPE, {"np": np, "P": self.P[:2], "R": R})
+        assert load_model("mine.npz").rewards.tolist() == [[1, -np.inf], [2, 3], [4, 5]]
+
     @pytest.mark.parametrize(
         ("arrays", "cause"),
         [
-            ({"P": P, "R": R}, "it lacks discount"),
+            ({"P": P, "R": R}, "it lacks discount. Save the model again"),
             ({"P": P, "R": R, "discount": 1}, r"must lie in \[0, 1\)"),
             ({"P": P, "R": R, "discount": "0.9"}, "discount must be a real number"),
             ({"P": P, "R": R, "discount": 0.5, "layout": "aas"}, "layout"),
-            ({"P": np.array([print]), "R": R, "discount": 0.5}, "allow_pickle"),
+            ({"P": P, "R": R, "discount": 0.5, "layout": None}, "array layout .* that is None"),
+            ({"P": as_sparse(P), "R": R, "discount": 0.5}, r"array P .*\.toarray\(\)"),
+            ({"P": P, "R": as_sparse(P), "discount": 0.5}, r"array R .*\.toarray\(\)"),
         ],
     )
     def test_a_wrong_one_is_named_with_the_cause(self, tmp_path, arrays, cause):
@@ -277,9 +380,31 @@ class TestAModelFromAFile:
         with pytest.raises(InputError, match=f"mine.npz: .*{cause}"):
             load_model(tmp_path / "mine.npz")
 
+    @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+    def test_a_wrong_byte_anywhere_is_harmless_or_named(self, tmp_path, save):
+        path = tmp_path / "mine.npz"
+        save(path, P=self.P[:2], R=self.R[:, :2], discount=0.5)
+        whole = path.read_bytes()
+        messages = set()
+        for place in range(len(whole)):
+            path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+            try:
+                assert load_model(path).transitions(1) == pytest.approx(self.P[1])
+            except InputError as error:
+                messages.add(str(error))
+        assert [text for text in messages if "mine.npz" not in text or RECIPE not in text] == []
+        assert any("its array R is damaged" in text for text in messages)
+
+    def test_a_header_that_claims_a_huge_array(self, tmp_path):
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10, 10**5, 10**5)}
+        with ZipFile(tmp_path / "mine.npz", "w") as archive, archive.open("P.npy", "w") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+        with pytest.raises(InputError, match="mine.npz: its array P is damaged.* Save the model"):
+            load_model(tmp_path / "mine.npz")
+
     @pytest.mark.parametrize(
         ("name", "cause"),
-        [("absent.npz", "No such file"), ("text.npz", "not a zip"), ("x.npy", "one of growth, ")],
+        [("absent.npz", "No such file"), ("text.npz", "is no .npz"), ("x.npy", "one of growth, ")],
     )
     def test_and_so_is_what_is_no_such_file(self, tmp_path, name, cause):
         (tmp_path / "text.npz").write_text("P, R")

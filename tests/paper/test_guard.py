@@ -227,9 +227,8 @@ class TestTheClock:
 
     def test_work_before_the_start_is_not_free(self):
         step = self.run(5, 0).within(4)
-        assert (step.updates, step.q[0, 0]) == (0, 0)
+        assert (step.updates, step.q[0, 0]) == (0, 0) and "finished no update" in step.remark
 
-    def test_one_that_takes_no_time_is_stopped(self, monkeypatch):
-        monkeypatch.setattr(guard, "MOST_UPDATES", 20)
-        step = self.run(0, 0).within(1)
-        assert step.updates == 20 and "stopped at 20 updates" in step.remark
+    def test_one_that_takes_no_time_is_stopped(self):
+        step = Run(counting, MDP, Q0, 99, clock=lambda: 0).within(1)
+        assert step.updates == 10_000 and "at 10,000 updates" in step.remark

@@ -1,0 +1,47 @@
+"""What a reader must know about the runs of an `Experiment`, beside their numbers."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from gsovi.paper.guard import IN_A_RACE, STOPPED
+from gsovi.paper.published import labels_of
+from gsovi.paper.tables import describe_reference
+
+BUSY = "The machine was too busy for a fair race, so no entry is marked as the best."
+
+
+class Caveats(NamedTuple):
+    """Sentences, each with what else the author may need to act on it."""
+
+    doubts: dict[str, str]  # these bear on a number, and so stand in the table too
+    remarks: dict[str, str]  # these do not
+
+
+def caveats_of(runs: pd.DataFrame, smallest: float, noisy: bool) -> Caveats:
+    """`smallest` is the least mean error, and `noisy` tells of a race on a busy machine."""
+    doubts = {BUSY: "Run it again when the machine is idle."} if noisy else {}
+    remarks: dict[str, str] = {}
+    labels = labels_of(runs.algorithm)
+    for run in runs.itertuples():
+        label = labels[run.algorithm]
+        if run.fault:
+            kind, _, _details = run.fault.partition(":")  # which could hold a path, or anything
+            advice = " If it has converged, let it repeat its answer." if kind == STOPPED else ""
+            doubts.setdefault(
+                f"{label} has no entry where a run had a fault ({kind}).",
+                f"The first was on MDP {run.mdp}, at update {run.updates}: {run.fault}.{advice}",
+            )
+        if run.remark:
+            found = doubts if run.remark in IN_A_RACE.values() else remarks
+            found[f"{label} {run.remark}."] = ""
+
+    cannot_relax = runs.w_star == 1
+    if cannot_relax.any():
+        which = "every MDP" if cannot_relax.all() else "some of the MDPs"
+        doubts[f"On {which} w* is 1, where G-SOVI differs from SOVI at most in its start."] = ""
+    _, how_far = describe_reference(runs.reference_gap.max(), smallest)
+    if how_far:
+        far = f"The reference is far from V*: {how_far}. So the errors may be in the wrong order."
+        doubts[far] = "The corrected protocol measures them from V* itself."
+    return Caveats(doubts=doubts, remarks=remarks)
