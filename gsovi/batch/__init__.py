@@ -13,4 +13,5 @@ Running it
 What it leaves
     digests.py      tells whether anything has changed since a run
     table.py        reads a run's table; merge.py makes the sweep's
+    summary.py      repeats its warnings, for the command to print
 """

@@ -19,7 +19,7 @@ from gsovi.paper.notebooks import (
 from gsovi.review.claims import check_claims
 from gsovi.review.judging import DOES_NOT_HOLD, HOLDS, HOLDS_IN_PART, NOT_CHECKED
 from gsovi.review.remarks import remarks
-from gsovi.review.stored import Item, open_item
+from gsovi.review.stored import NOT_RUN, Item, open_item
 
 AGREES = "agrees"
 DISAGREES = "DISAGREES"
@@ -65,6 +65,7 @@ class Scorecard:
         }
         self.matrix = _open(folder, record_of(MATRIX_AUDIT), failed)
         self.present = {name: item for name, item in self.items.items() if not item.absent}
+        self.has_run = any(item.absent != NOT_RUN for item in self.items.values())
         self.damage = [item.absent for item in (*self.items.values(), self.matrix) if item.damaged]
         self.entries = [
             _compare(item, row)
