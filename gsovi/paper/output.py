@@ -20,10 +20,11 @@ from gsovi.paper.files import (
     PROVENANCE,
     RESULTS,
     as_csv,
+    left_over,
     write_files,
 )
 from gsovi.paper.parameters import settings_of
-from gsovi.paper.prose import say
+from gsovi.paper.prose import say, say_doubt
 from gsovi.paper.provenance import describe_run
 
 SHOWN_DPI = 110  # at which a figure's text is about the size of the page's
@@ -39,6 +40,7 @@ class Output:
         self.settings = settings_of(p)
         self.folder = Path(p.output_dir).expanduser()
         self.started = time.perf_counter()
+        self._written: list[str] = []
 
     def results(self, table: pd.DataFrame, **more: pd.DataFrame) -> None:
         """Write <name>.csv, a <name>_<key>.csv for each further table, and how they were made."""
@@ -48,15 +50,15 @@ class Output:
         run = {**describe_run(time.perf_counter() - self.started), "tables": list(tables)}
         for folder, record in [(PROVENANCE, run), (RESULTS, self.settings)]:
             files[f"{folder}/{self.name}.json"] = f"{json.dumps(record, indent=2)}\n".encode()
-        write_files(self.folder, files)
+        self._write(files)
 
     def mdps(self, name: str, table: pd.DataFrame) -> None:
         """Write <name>.csv among the MDPs, which are an experiment's input and not its results."""
-        write_files(self.folder, {f"{MDPS}/{name}.csv": _as_csv(table)})
+        self._write({f"{MDPS}/{name}.csv": _as_csv(table)})
 
     def latex(self, text: str, part: str) -> None:
         """Write a table for a manuscript, beside the figures."""
-        write_files(self.folder, {f"figures/{self.name}_{part}.tex": text.encode()})
+        self._write({f"figures/{self.name}_{part}.tex": text.encode()})
 
     def figure(self, figure: Figure, part: str = "", alt: str = "", caption: str = "") -> None:
         """Write a figure as PDF and PNG, and show it.
@@ -67,10 +69,20 @@ class Output:
         stem = f"{self.name}_{part}" if part else self.name
         pdf = _render(figure, format="pdf", metadata={"CreationDate": None})  # so that it repeats
         png = _render(figure, format="png", dpi=SAVED_DPI, metadata={CAPTION: caption})
-        write_files(self.folder, {f"figures/{stem}.pdf": pdf, f"figures/{stem}.png": png})
+        self._write({f"figures/{stem}.pdf": pdf, f"figures/{stem}.png": png})
         display(Image(png, width=round(SHOWN_DPI * figure.get_figwidth()), alt=alt or None))
         if caption:
             say(f"**Figure.** {caption}")
+
+    def say_left_over(self) -> None:
+        """Name the files that an earlier run wrote here, and that this one has not replaced."""
+        sentence = left_over(self.folder, self.name, self._written)
+        if sentence:
+            say_doubt(sentence)
+
+    def _write(self, files: dict[str, bytes]) -> None:
+        write_files(self.folder, files)
+        self._written += files
 
 
 def _as_csv(table: pd.DataFrame) -> bytes:

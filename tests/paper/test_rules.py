@@ -107,6 +107,8 @@ def test_every_parameter_of_ours_has_a_rule(notebook):
         ("follow_up model inventory", "'inventory'"),
         ("follow_up model inventroy", "model must be paper, an .npz file, or one of growth, "),
         ("follow_up model [forest, maze]", "model takes one value"),
+        ("follow_up experiments table1", "['table1']"),
+        ("follow_up experiments table2", "experiments must be among table1, table3, table5 and"),
         ("follow_up n_mdps own", "'own'"),
         ("follow_up n_mdps 3", "3"),
         ("follow_up n_mdps 0", "n_mdps must be own, or a whole number, 1 or more, got '0'"),

@@ -3,16 +3,18 @@
 import re
 import subprocess
 import sys
+import textwrap
+from pathlib import Path
 from types import SimpleNamespace
 
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, random_arrays, run_all, run_gsovi, shown, stored
+from helpers import ROOT, code_cells, random_arrays, run_all, run_cells, run_gsovi, shown, stored
 from own import Project
 
-from gsovi.paper import experiment, published
+from gsovi.paper import experiment, published, timing
 from gsovi.paper.protocols import CORRECTED, Trial
 from gsovi.paper.random_mdps import random_problem
 
@@ -40,6 +42,14 @@ METHODS = {
     "gives NaN": lambda mdp, q: [q, q * np.nan],
     "plain": lambda mdp, q: gsovi.value_iteration(mdp, q),
 }
+"""
+SKIPS_THE_START = """
+def skips(mdp, q):
+    while True:
+        q = q_values(mdp, q.max(axis=1))
+        yield q
+
+METHODS = {"skips": skips}
 """
 # V* is 1 / (1 - γ) in every state.
 SPARSE_RINGS = """
@@ -127,10 +137,81 @@ def test_unruly_methods_are_named_and_leave_the_others_alone(tmp_path, said):
         assert errors["table3", "states=30", name, 1] == pytest.approx(expected, rel=1e-10)
 
     text = "\n".join(said)
-    for words in ["division by zero", "2: stopped early", "1: gave NaN", "overwrites** changes"]:
+    for words in ["division by zero", "2: stopped early", "1: gave NaN", "overwrites changes"]:
         assert text.count(words) == 4, words  # under each table and the figure
     assert len(list(tmp_path.glob("figures/follow_up_table[135].tex"))) == 3
     assert (tmp_path / "figures/follow_up_figure1.pdf").exists()
+
+
+def test_skipping_the_start_gains_nothing(tmp_path, no_figures):
+    chosen = {"n_mdps": 2, "experiments": ["table1", "table3", "figure1"]}
+    run_all(copy_with(methods=SKIPS_THE_START), {}, **chosen, output_dir=tmp_path)
+    for suffix in ("", "_figure1"):
+        means = table(tmp_path, suffix)["mean"].unstack()
+        assert means.skips.tolist() == means.vi.tolist()
+
+
+def test_a_race_on_a_busy_machine(tmp_path, said, monkeypatch):
+    monkeypatch.setattr(timing, "LEAST_SHARE", 2)
+    run_all(stored("follow_up"), {}, n_mdps=1, experiments="table5", output_dir=tmp_path)
+    latex = (tmp_path / "figures/follow_up_table5.tex").read_text()
+    assert "too busy" in latex and "textbf" not in latex
+    assert any("too busy" in text for text in said)
+
+
+class TestSomeExperiments:
+    @pytest.mark.parametrize(
+        ("name", "files"),
+        [
+            ("table1", {"table1.tex"}),
+            ("table3", {"table3.tex"}),
+            ("table5", {"table5.tex", "load.csv"}),
+            ("figure1", {"figure1.pdf", "figure1.png", "figure1.csv"}),
+        ],
+    )
+    def test_one_alone_writes_its_own_files(self, tmp_path, said, name, files):
+        run_all(stored("follow_up"), {}, n_mdps=1, experiments=name, output_dir=tmp_path)
+        written = {path.name.removeprefix("follow_up_") for path in tmp_path.rglob("follow_up_*")}
+        assert written == {*files, "runs.csv", "differences.csv"}
+        assert table(tmp_path).index.unique("experiment").tolist() == [name]
+        assert not any("earlier run" in text for text in said)
+
+    def test_the_files_of_another_are_kept_and_named(self, tmp_path, said):
+        for name in ("figure1", "table3", "table1"):
+            run_all(stored("follow_up"), {}, n_mdps=1, experiments=name, output_dir=tmp_path)
+        stale = said[-1].rpartition(": ")[2].split(", ")
+        assert stale == [
+            "data/results/follow_up_figure1.csv",
+            "figures/follow_up_figure1.pdf",
+            "figures/follow_up_figure1.png",
+            "figures/follow_up_table3.tex",
+        ]
+        assert all((tmp_path / name).exists() for name in stale)
+
+    @pytest.mark.parametrize("experiments", [["table1", "tabel3"], []])
+    @pytest.mark.filterwarnings("ignore:experiments")
+    def test_a_slip_in_the_cell_itself_is_refused(self, experiments):
+        notebook = stored("follow_up")
+        cells = [cell.source for cell in code_cells(notebook)]
+        (place,) = (k for k, source in enumerate(cells) if "= Output(" in source)
+        typed = re.sub("experiments = .*", f"experiments = {experiments}", cells[place - 1])
+        with pytest.raises(ValueError, match="experiments must be among"):
+            run_cells(cells[0], typed, cells[place])
+
+    def test_first_mdp_chooses_the_mdps_of_each(self, tmp_path, no_figures):
+        run_all(stored("follow_up"), {}, n_mdps=2, first_mdp=700, output_dir=tmp_path)
+        errors = table(tmp_path, "_runs", [*ENTRY, "mdp"]).error
+        assert errors.index.unique("mdp").tolist() == [700, 701]
+        trial = Trial(701, random_problem(701, 10, 5, 0.9, 10), CORRECTED)
+        assert errors["table1", "N=20", "vi", 701] == pytest.approx(
+            trial.run("", "vi", 50)["error"]
+        )
+
+
+def test_a_copy_needs_no_other_file():
+    assert "](" not in "".join(
+        cell.source for cell in stored("follow_up").cells if cell.cell_type == "markdown"
+    )
 
 
 class TestOnesOwnMdps:
@@ -182,6 +263,48 @@ class TestTheWaysToRunIt:
         assert "a discount of 0.5" in shown(stored("follow_up", home / "output"))
         done = run_gsovi(*command, "absent.npz", cwd=home)
         assert done.returncode == 2 and "no file 'absent.npz'" in done.stderr
+        np.savez(home / "wrong.npz", P=None)
+        done = run_gsovi(*command, "wrong.npz", cwd=home)
+        assert done.returncode == 2 and "wrong.npz: its array P holds" in done.stderr
+
+    def test_the_command_says_where_the_tables_are_and_what_to_doubt(self, tmp_path):
+        command = ["reproduce", "follow_up", "-p", "n_mdps", "2", "-p", "experiments"]
+        first = run_gsovi(*command, "table1", "-p", "protocol", "published", cwd=tmp_path).stdout
+        assert "not run" not in first and "earlier run" not in first
+        assert str(Path("output/figures/follow_up_table1.tex")) in first
+        assert "  follow_up: in table1, The reference is far from V*" in first
+
+        second = run_gsovi(*command, "table3", cwd=tmp_path).stdout
+        assert "Warning" not in second
+        assert "not from this one: figures/follow_up_table1.tex\n" in second
+
+    def test_a_sweep_names_a_method_and_its_fault_even_when_it_is_resumed(self, tmp_path):
+        project = Project(tmp_path)
+        project.save(copy_with(methods='METHODS = {"my own": lambda mdp, q: [q, q * np.nan]}'))
+        grid = "parameters: {n_mdps: 1, experiments: table1}\ngrid: {first_mdp: [5]}"
+        for count in ("1 computed", "1 reused"):
+            printed = project.sweep(grid)
+            assert count in printed
+            assert re.search("\n  mine first_mdp=5: in table1, my own .* gave NaN", printed)
+
+    def test_the_notebooks_own_steps_for_tuning(self, tmp_path, monkeypatch):
+        monkeypatch.chdir(tmp_path)
+        notebook = stored("follow_up")
+        steps = notebook.cells[-1].source.partition("## Tuning")[2]
+        grid, choosing = map(textwrap.dedent, re.findall(r"(?s)```\w+\n(.*?) *```", steps))
+        for cell in code_cells(notebook):
+            cell.source = cell.source.replace("0.3 *", "p.beta *")
+            cell.source = cell.source.replace('n_mdps = "own"', "n_mdps = 3\nbeta = 0.3")
+        nbformat.write(notebook, "mine.ipynb")
+        Path("tune.yaml").write_text(grid)
+        done = run_gsovi(*re.search("`gsovi (.*?)`", steps)[1].split())
+        assert done.returncode == 0 and "Warning" not in done.stdout, done.stderr
+
+        reading, showing = choosing.splitlines()
+        errors = eval(showing, run_cells("import pandas as pd", reading))
+        assert f"-p beta {errors['N=35'].idxmin()}`" in steps
+        runs, *_ = tmp_path.glob("tuning/runs/*/data/results/follow_up_runs.csv")
+        assert pd.read_csv(runs).mdp.min() >= 100  # beyond the paper's
 
     def test_a_sweep_brings_the_file_along_and_merges_the_runs(self, tmp_path):
         save_model(tmp_path / "mine.npz", 0.5)

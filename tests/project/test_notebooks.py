@@ -22,6 +22,7 @@ from helpers import (
     source_of,
     stored,
 )
+from own import Project
 
 from gsovi.batch.catalog import CATALOG, find_notebook
 from gsovi.benchmark.entrants import PEERS, TUNED
@@ -62,7 +63,7 @@ def test_a_decimal_in_markdown_is_one_that_the_code_uses(notebook):
     prose, code = (
         "\n".join(c.source for c in cells if c.cell_type == t) for t in ("markdown", "code")
     )
-    prose = re.sub(r"\[(doi|arXiv):.*?\)", "", prose)
+    prose = re.sub(r"\[(doi|arXiv):.*?\)|(?s:```yaml.*?```)|-p \w+ [\d.]+", "", prose)  # nor grids
     pattern = r"\d+\.\d+|\d+e-?\d+"
     allowed = {*re.findall(pattern, code), "1e-6"}  # and the default tolerance
     assert set(re.findall(pattern, prose)) <= allowed
@@ -201,6 +202,24 @@ def test_compare_repeats_a_short_run_and_keeps_the_fastest(tmp_path, no_figures)
 
     row, path = kernel["race"](disturbed_at_first, mdp, kernel["exact_value"](mdp))
     assert [row["seconds"], *path.seconds] == pytest.approx([0.002, 0.002])
+
+
+@pytest.mark.slow
+def test_a_sweep_of_compare_names_faults_and_counts_a_skipped_start(tmp_path):
+    notebook = stored("compare")
+    (cell,) = (cell for cell in notebook.cells if 'METHODS["Anderson"]' in cell.source)
+    cell.source += """
+from itertools import islice
+METHODS["skips"] = lambda mdp, q: islice(gsovi.value_iteration(mdp, q), 1, None)
+METHODS["model"] = lambda mdp, q: [q, q + (q - q).sum()]
+"""
+    project = Project(tmp_path)
+    project.save(notebook)
+    printed = project.sweep("parameters: {models: inventory, tol: 1}")
+    assert re.search("mine: model, on inventory: gave NaN.* −∞ minus −∞", printed)
+    assert "mine: skips, on inventory: does not give Q₀ first" in printed
+    counts = {row["method"]: row["iterations"] for row in project.rows()}
+    assert counts["skips"] == counts["value iteration"]
 
 
 @pytest.mark.slow
