@@ -294,7 +294,7 @@ class TestTheWaysToRunIt:
         grid, choosing = map(textwrap.dedent, re.findall(r"(?s)```\w+\n(.*?) *```", steps))
         for cell in code_cells(notebook):
             cell.source = cell.source.replace("0.3 *", "p.beta *")
-            cell.source = cell.source.replace('n_mdps = "own"', "n_mdps = 3\nbeta = 0.3")
+            cell.source = cell.source.replace("first_mdp = 0", "first_mdp = 0\nbeta = 0.3")
         nbformat.write(notebook, "mine.ipynb")
         Path("tune.yaml").write_text(grid)
         done = run_gsovi(*re.search("`gsovi (.*?)`", steps)[1].split())
