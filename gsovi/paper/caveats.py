@@ -8,7 +8,8 @@ from gsovi.paper.guard import IN_A_RACE, STOPPED
 from gsovi.paper.published import labels_of
 from gsovi.paper.tables import describe_reference
 
-BUSY = "The machine was too busy for a fair race, so no entry is marked as the best."
+BUSY = "The timings were noisy, as on a busy machine, so no entry is marked as the best."
+IF_BUSY = "Run it on an idle one. A method that sleeps or waits for threads has the same effect."
 
 
 class Caveats(NamedTuple):
@@ -20,7 +21,7 @@ class Caveats(NamedTuple):
 
 def caveats_of(runs: pd.DataFrame, smallest: float, noisy: bool) -> Caveats:
     """`smallest` is the least mean error, and `noisy` tells of a race on a busy machine."""
-    doubts = {BUSY: "Run it again when the machine is idle."} if noisy else {}
+    doubts = {BUSY: IF_BUSY} if noisy else {}
     remarks: dict[str, str] = {}
     labels = labels_of(runs.algorithm)
     for run in runs.itertuples():

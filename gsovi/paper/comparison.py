@@ -100,8 +100,10 @@ def _cells(runs: pd.DataFrame, digits: int, noisy: bool) -> tuple[pd.DataFrame, 
     texts = map(_with_deviation, printed, found["std"]) if has_spread else printed
     means = _layout(found, printed).astype(float)
     cells = _layout(found, texts).mask(means.isna(), EMPTY)
-    best = math.nan if noisy else means.min(axis=1)
-    is_best = means.le(best + TIE, axis=0)
+    best = means.min(axis=1) + TIE
+    # A mean below the reference's own error may beat V* itself, so its row has no winner.
+    least_credible = math.inf if noisy else runs.reference_gap.max()
+    is_best = means.le(best.where(best >= least_credible), axis=0)
     if "seconds" in runs:  # a race, whose rows also say how long it lasted
         seconds = runs.groupby("setting", sort=False).seconds.mean()
         labels = [f"{label}, {1000 * time:.3g} ms" for label, time in zip(cells.index, seconds)]

@@ -37,16 +37,17 @@ SYMBOLS = {
 }
 EXPONENT = r"(?<=[\d)])e(?:\+|(-))0?(\d+)"  # as Python writes it, in 2.8e-04
 POWER_OF_TEN = r"${}\\times 10^{\1\2}$"
-NOTE_WIDTH = "27em"  # a little less than that of the paper's own three methods
+NOTE_WIDTH = 6  # em for each column: less than most take, so that a note does not widen the table
 
 
 def booktabs(cells: pd.DataFrame, bold: pd.DataFrame, notes: Iterable[str]) -> str:
     """A bare `tabular` of these texts, for the package booktabs. `bold` is true where a cell is."""
     heading = [cells.index.name, *cells.columns]
-    centred = "c" * len(cells.columns)
+    n_columns = len(heading)
+    centred = "c" * (n_columns - 1)
     plain = cells.rename(index=_with_powers).map(_with_powers)
     body = plain.mask(bold.to_numpy(), plain.map(_in_bold))
-    across = rf"\multicolumn{{{len(heading)}}}{{p{{{NOTE_WIDTH}}}}}"
+    across = rf"\addlinespace[2pt]\multicolumn{{{n_columns}}}{{p{{{NOTE_WIDTH * n_columns}em}}}}"
     lines = [
         rf"\begin{{tabular}}{{l{centred}}}",
         r"\toprule",

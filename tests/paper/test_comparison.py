@@ -240,7 +240,7 @@ class TestLatex:
             r"N = 20 & 0.500 $\pm$ 0.250 & \textbf{(2.0 $\pm$ 1.0)\boldmath${}\times 10^{-3}$} & "
             r"(2.0 $\pm$ 1.0)${}\times 10^{5}$ & --- \\",
             r"\bottomrule",
-            r"\multicolumn{5}{p{27em}}{\footnotesize\raggedright "
+            r"\addlinespace[2pt]\multicolumn{5}{p{30em}}{\footnotesize\raggedright "
             r"c has no entry where a run had a fault (x\_).} \\",
             r"\end{tabular}",
         ]
@@ -280,6 +280,11 @@ class TestLatex:
         runs = runs_of({name: [mean, mean] for name, mean in zip("abc", means)})
         _setting, *cells = comparison.as_latex(runs, digits=3).splitlines()[4].split(" & ")
         assert ["textbf" in cell for cell in cells] == [place < n_bold for place in range(3)]
+
+    @pytest.mark.parametrize(("gap", "bold"), [(0.9, ["1.000"]), (1.1, [])])
+    def test_a_mean_that_would_beat_the_exact_answer_is_no_winner(self, gap, bold):
+        runs = runs_of({"vi": [1], "exact": [1.1]}, reference_gap=gap)
+        assert bold_in(comparison.as_latex(runs, digits=3)) == bold
 
     def test_the_options_of_pandas_change_nothing(self):
         runs = runs_of({"gsovi": [1, 3], "mine": [1, 1]})

@@ -155,8 +155,8 @@ def test_a_race_on_a_busy_machine(tmp_path, said, monkeypatch):
     monkeypatch.setattr(timing, "LEAST_SHARE", 2)
     run_all(stored("follow_up"), {}, n_mdps=1, experiments="table5", output_dir=tmp_path)
     latex = (tmp_path / "figures/follow_up_table5.tex").read_text()
-    assert "too busy" in latex and "textbf" not in latex
-    assert any("too busy" in text for text in said)
+    assert "busy machine" in latex and "textbf" not in latex
+    assert any("busy machine" in text for text in said)
 
 
 class TestSomeExperiments:
