@@ -39,9 +39,9 @@ def differences(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (experiment, setting), group in runs.groupby(["experiment", "setting"], sort=False):
         errors = group.pivot(index="mdp", columns="algorithm", values="error")
-        of_gsovi = errors["gsovi"]
-        for name in group.algorithm[group.algorithm != "gsovi"].unique():
-            of_other = errors[name]
+        errors = errors[group.algorithm.unique()]  # in their order, which `pivot` has lost
+        of_gsovi = errors.pop("gsovi")
+        for name, of_other in errors.items():
             difference = (of_other - of_gsovi).mean(skipna=False)
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 # SciPy warns if all pairs differ alike, or if there is only one.
@@ -63,21 +63,20 @@ def as_latex(runs: pd.DataFrame, digits: int, noisy: bool = False) -> str:
 
 def show_errors(runs: pd.DataFrame, title: str, digits: int, noisy: bool = False) -> None:
     """The same entries on the page, and below them the differences from G-SOVI."""
-    labels = markdown_labels(runs.algorithm)
     cells, is_best = _cells(runs, digits, noisy)
-    marked = cells.mask(is_best, "**" + cells + "**")
-    show(marked.rename(columns=labels), f"{title}: the error, as mean ± deviation")
+    marked = cells.mask(is_best, cells.map("**{}**".format))
+    _show(marked, runs, f"{title}: the error, as mean ± deviation")
 
     found = differences(runs)
     texts = map(_interval_as_text, found.difference, found.lower, found.upper)
     caption = f"The mean error minus G-SOVI's, with its paired {CONFIDENCE:.0%} interval"
-    show(_layout(found, texts).rename(columns=labels), caption)
+    _show(_layout(found, texts), runs, caption)
 
 
 def show_updates(runs: pd.DataFrame) -> None:
     found = entries(runs)
-    updates = _layout(found, found.updates).rename(columns=markdown_labels(runs.algorithm))
-    show(updates, "The mean number of updates that were finished in time", ".1f")
+    updates = _layout(found, found.updates)
+    _show(updates, runs, "The mean number of updates that were finished in time")
 
 
 def say_caveats(runs: pd.DataFrame, noisy: bool = False) -> None:
@@ -90,6 +89,10 @@ def say_caveats(runs: pd.DataFrame, noisy: bool = False) -> None:
 
 def _caveats(runs: pd.DataFrame, noisy: bool) -> Caveats:
     return caveats_of(runs, entries(runs)["mean"].min(), noisy)
+
+
+def _show(table: pd.DataFrame, runs: pd.DataFrame, caption: str) -> None:
+    show(table.rename(columns=markdown_labels(runs.algorithm)), caption, digits=".1f")
 
 
 def _cells(runs: pd.DataFrame, digits: int, noisy: bool) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -89,7 +89,8 @@ class Run:
             seconds += took
             if FROM_NAN.search(fault) and -np.inf in self.q0:
                 fault += f": {MAYBE_UNAVAILABLE}"
-            if (own_q0 != self.q0).any() or (own_mdp.rewards != self.mdp.rewards).any():
+            same_rewards = np.array_equal(own_mdp.rewards, self.mdp.rewards)
+            if not (same_rewards and np.array_equal(own_q0, self.q0)):
                 remarks.add(CHANGES_ARGUMENTS)
             if updates == 0 and q is not None and not self._is_the_start(q):
                 remarks.add(OTHER_START)
@@ -145,8 +146,8 @@ class Run:
         stop = time.perf_counter() + TIME_FOR_REPEATS
         for _ in range(MOST_REPEATS):
             times = self._unchecked_times(updates, seconds)
-            reached = slice(len(times))
-            best[reached] = np.minimum(best[reached], times)
+            reached = best[: len(times)]
+            np.minimum(reached, times, out=reached)
             if time.perf_counter() >= stop:
                 break
         return best
@@ -160,8 +161,9 @@ class Run:
         with any_fault, deadline(self.time_limit), np.errstate(all="ignore"):
             start = self.clock()
             for _ in islice(iterates, updates + 1):
-                times.append(self.clock() - start)
-                if times[-1] > seconds:
+                took = self.clock() - start
+                times.append(took)
+                if took > seconds:
                     break
         return times
 
