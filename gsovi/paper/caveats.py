@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gsovi.paper.guard import IN_A_RACE, STOPPED
+from gsovi.paper import guard
 from gsovi.paper.published import labels_of
 from gsovi.paper.tables import describe_reference
 
@@ -28,19 +28,24 @@ def caveats_of(runs: pd.DataFrame, smallest: float, noisy: bool) -> Caveats:
         label = labels[run.algorithm]
         if run.fault:
             kind, _, _details = run.fault.partition(":")  # which could hold a path, or anything
-            advice = " If it has converged, let it repeat its answer." if kind == STOPPED else ""
+            advice = ""
+            match kind:
+                case guard.STOPPED:
+                    advice = " If it has converged, let it repeat its answer."
+                case guard.OUT_OF_TIME:
+                    kind = f"ran {kind}"
             doubts.setdefault(
-                f"{label} has no entry where a run had a fault ({kind}).",
+                f"{label} has no entry where a run {kind}.",
                 f"The first was on MDP {run.mdp}, at update {run.updates}: {run.fault}.{advice}",
             )
         if run.remark:
-            found = doubts if run.remark in IN_A_RACE.values() else remarks
+            found = remarks if run.remark == guard.CHANGES_ARGUMENTS else doubts
             found[f"{label} {run.remark}."] = ""
 
     cannot_relax = runs.w_star == 1
     if cannot_relax.any():
         which = "every MDP" if cannot_relax.all() else "some of the MDPs"
-        doubts[f"On {which} w* is 1, where G-SOVI differs from SOVI at most in its start."] = ""
+        doubts[f"On {which} w* is 1, where G-SOVI is the same algorithm as SOVI."] = ""
     _, how_far = describe_reference(runs.reference_gap.max(), smallest)
     if how_far:
         far = f"The reference is far from V*: {how_far}. So the errors may be in the wrong order."

@@ -31,13 +31,18 @@ FROM_NAN = re.compile(r"(?i)\bnans?\b|LinAlgError")  # a fault that a NaN may ha
 MAYBE_UNAVAILABLE = "an unavailable action has the Q-value −∞, so −∞ minus −∞ may be the cause"
 # The remarks.
 CHANGES_ARGUMENTS = "changes its arguments, of which it has its own copies"
-OTHER_START = "does not give Q₀ first, so its first iterate counts as its first update"
+OTHER_START = (
+    "does not give Q₀ first, so it may have a start of its own. Its first iterate counts as its "
+    "first update"
+)
+DOES_NOT_REPEAT = "gives other iterates when run again, so it is random or recalls earlier runs"
 
 # A short run is easily disturbed, so one that is timed is repeated.
 MOST_REPEATS = 5
 TIME_FOR_REPEATS = 0.05  # seconds, after which no further repeat starts
 MOST_UPDATES = 10_000  # in a race: a method that only repeats its answer would fit in millions
-SAME_START = 1e-6  # relative, and enough for a method that works in single precision
+SAME_VALUES = 1e-6  # relative, and enough for a method that works in single precision
+REHEARSED = 2  # updates: the first alone would miss a random momentum
 # The remarks on a race that ends after so many updates.
 IN_A_RACE = {
     0: "finished no update in some runs, where its error is that of its start",
@@ -75,6 +80,7 @@ class Run:
         self.time_limit = time_limit
         self.clock = clock
         self._skipped: list[Array] = []  # holds Q₀, once a loop has shown that the method skips it
+        self._early: dict[int, Array] = {}  # the first loop's iterates, up to REHEARSED
 
     def __iter__(self) -> Iterator[Step]:
         own_mdp = copy.deepcopy(self.mdp)
@@ -92,11 +98,14 @@ class Run:
             same_rewards = np.array_equal(own_mdp.rewards, self.mdp.rewards)
             if not (same_rewards and np.array_equal(own_q0, self.q0)):
                 remarks.add(CHANGES_ARGUMENTS)
-            if updates == 0 and q is not None and not self._is_the_start(q):
-                remarks.add(OTHER_START)
-                self._skipped = [self.q0]
-                yield Step(updates=0, seconds=0.0, q=self.q0)
-                updates = 1
+            if q is not None and updates <= REHEARSED:
+                if not updates and not _same_values(q, self.q0):
+                    remarks.add(OTHER_START)
+                    self._skipped = [self.q0]
+                    yield Step(updates=0, seconds=0.0, q=self.q0)
+                    updates = 1
+                if not _same_values(q, self._early.setdefault(updates, q)):
+                    remarks.add(DOES_NOT_REPEAT)
             remark = "; ".join(sorted(remarks))
             step = Step(updates=updates, seconds=seconds, q=q, fault=fault, remark=remark)
             if fault:
@@ -129,12 +138,13 @@ class Run:
         values = q.max(axis=1)  # a method may rule out an action with -inf
         return q, took, "" if np.isfinite(values).all() else NOT_FINITE
 
-    def _is_the_start(self, q: Array) -> bool:
-        return np.allclose(q.max(axis=1), self.q0.max(axis=1), rtol=SAME_START, atol=0)
-
     def after(self, updates: int) -> Step:
         """The step that so many updates reach, or the fault that came first."""
-        return next(islice(self, updates, None))
+        for count in (min(updates, REHEARSED), updates):  # the first shows whether a run repeats
+            step = next(islice(self, count, None))
+            if step.fault:
+                break
+        return step
 
     def fastest(self, updates: int, seconds: float = math.inf) -> Array:
         """The least time that each iterate up to `updates` takes to come, over several runs.
@@ -181,6 +191,11 @@ class Run:
         if following.fault:
             return following
         return last._replace(remark=IN_A_RACE.get(last.updates, last.remark))
+
+
+def _same_values(q: Array, other: Array) -> bool:
+    values = q.max(axis=1)
+    return np.allclose(values, other.max(axis=1), rtol=SAME_VALUES, atol=0, equal_nan=True)
 
 
 def _once_asked(method: Method, mdp: MDP, q0: Array) -> Iterator[ArrayLike]:

@@ -57,7 +57,7 @@ class TestAnExperiment:
             return repeat(q)
 
         run_once({1: method, 2: partial(method, memory=2), 3: partial(method, N=3)})
-        assert seen == [7, 7, 3] * 2
+        assert seen == [7, 7, 7, 7, 3, 3] * 2  # each run has its rehearsal
 
     @pytest.mark.parametrize(
         ("method", "own"),
@@ -193,8 +193,8 @@ class TestTheCaveats:
         faults = ["", "failed: OSError: /a/b\n字", "failed: KeyError: 2", "stopped early"]
         page, summary, notes = told(runs_of({"*my_own": [1, 1, 1, 1]}, fault=faults))
         assert notes == [
-            r"*my\_own has no entry where a run had a fault (failed).",
-            r"*my\_own has no entry where a run had a fault (stopped early).",
+            r"*my\_own has no entry where a run failed.",
+            r"*my\_own has no entry where a run stopped early.",
         ]
         failed, stopped = summary
         assert failed.startswith("in table1, *my_own has no entry")
@@ -209,6 +209,9 @@ class TestTheCaveats:
     @pytest.mark.parametrize(
         ("columns", "words"),
         [
+            ({"fault": guard.OUT_OF_TIME}, "G-SOVI has no entry where a run ran out of time."),
+            ({"remark": guard.OTHER_START}, "so it may have a start of its own"),
+            ({"remark": guard.DOES_NOT_REPEAT}, "gives other iterates when run again"),
             ({"w_star": 1.0}, "On every MDP w* is 1"),
             ({"w_star": [1, 2]}, "On some of the MDPs w* is 1"),
             ({"reference_gap": [0.1, 0.5]}, "up to 0.5 away, against a smallest mean error of 2"),
@@ -219,6 +222,10 @@ class TestTheCaveats:
     def test_a_doubt_is_everywhere(self, told, columns, words):
         page, (summary,), (note,) = told(runs_of({"gsovi": [1, 3]}, **columns))
         assert words in page.replace("\\", "") and words in summary and words in note
+
+    def test_the_reference_is_held_against_the_smallest_mean(self, told):
+        *_, (note,) = told(runs_of({"gsovi": [90, 90], "mine": [1, 1]}, reference_gap=0.5))
+        assert "against a smallest mean error of 1." in note
 
     def test_a_race_on_a_busy_machine_has_no_winner(self, told, said):
         runs = runs_of({"gsovi": [1, 3], "mine": [1, 1]})
@@ -241,7 +248,7 @@ class TestLatex:
             r"(2.0 $\pm$ 1.0)${}\times 10^{5}$ & --- \\",
             r"\bottomrule",
             r"\addlinespace[2pt]\multicolumn{5}{p{30em}}{\footnotesize\raggedright "
-            r"c has no entry where a run had a fault (x\_).} \\",
+            r"c has no entry where a run x\_.} \\",
             r"\end{tabular}",
         ]
 

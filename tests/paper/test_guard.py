@@ -176,6 +176,25 @@ def test_a_first_iterate_that_is_not_the_start_counts_as_an_update(unit):
     assert "counts as its first update" in run.after(5).remark
 
 
+def test_a_method_that_does_not_repeat_is_remarked_on():
+    kept = {}
+
+    def warm(mdp, q):
+        while True:
+            yield q
+            q = kept["q"] = kept.get("q", q) + 1
+
+    def random_momentum(mdp, q, rng):
+        return (q + n + rng.random() * (n > 1) for n in count())
+
+    rng = np.random.default_rng(0)
+    for method in (warm, lambda mdp, q: random_momentum(mdp, q, rng)):
+        assert Run(method, MDP, Q0, 9).after(9).remark == guard.DOES_NOT_REPEAT
+    assert Run(warm, MDP, Q0, 9, clock=count().__next__).within(9).remark == guard.DOES_NOT_REPEAT
+    seeded = Run(lambda mdp, q: random_momentum(mdp, q, np.random.default_rng(0)), MDP, Q0, 9)
+    assert seeded.after(9).remark == ""
+
+
 def test_what_counts_as_the_start():
     in_place_and_ahead = Run(lambda mdp, q: islice(in_place(mdp, q), 1, None), MDP, Q0, 9)
     assert all(words in in_place_and_ahead.after(5).remark for words in ("Q₀", "its arguments"))
