@@ -10,6 +10,7 @@ from gsovi.paper.tables import describe_reference
 
 BUSY = "The timings were noisy, as on a busy machine, so no entry is marked as the best."
 IF_BUSY = "Run it on an idle one. A method that sleeps or waits for threads has the same effect."
+ONE_MODEL = "Runs share one V*, as on a fixed MDP, so the ± may be over their starts alone."
 
 
 class Caveats(NamedTuple):
@@ -42,6 +43,8 @@ def caveats_of(runs: pd.DataFrame, smallest: float, noisy: bool) -> Caveats:
             found = remarks if run.remark == guard.CHANGES_ARGUMENTS else doubts
             found[f"{label} {run.remark}."] = ""
 
+    if runs.mean_v_star.nunique() < runs.mdp.nunique():
+        doubts[ONE_MODEL] = "If you meant them to differ, draw each MDP from its own stream."
     cannot_relax = runs.w_star == 1
     if cannot_relax.any():
         which = "every MDP" if cannot_relax.all() else "some of the MDPs"

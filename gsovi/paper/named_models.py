@@ -41,7 +41,8 @@ def load_model(model: str | Path) -> MDP:
     except (BadZipFile, NotImplementedError):  # the second is for an unknown version of zip
         raise InputError(f"{model} is damaged, or is no {SUFFIX} file. {SAVE_AGAIN}") from None
     except ValueError as error:
-        raise InputError(f"cannot read the model {model}: {error}") from None
+        cause = f"{error}".replace("layout=", "np.savez the argument layout=", 1)
+        raise InputError(f"cannot read the model {model}: {cause}") from None
 
 
 def _read_file(path: Path) -> MDP:

@@ -117,6 +117,7 @@ def runs_of(errors, **columns):
         for k, error in enumerate(of_each_mdp)
     ]
     usual = {"updates": 5, "w_star": 1.1, "reference_gap": 0.0, "remark": ""}
+    usual["mean_v_star"] = [row["mdp"] for row in rows]
     return pd.DataFrame(rows).assign(experiment="table1", setting="N=20", **usual | columns)
 
 
@@ -212,6 +213,7 @@ class TestTheCaveats:
             ({"fault": guard.OUT_OF_TIME}, "G-SOVI has no entry where a run ran out of time."),
             ({"remark": guard.OTHER_START}, "so it may have a start of its own"),
             ({"remark": guard.DOES_NOT_REPEAT}, "gives other iterates when run again"),
+            ({"mean_v_star": 7.0}, "Runs share one V*"),
             ({"w_star": 1.0}, "On every MDP w* is 1"),
             ({"w_star": [1, 2]}, "On some of the MDPs w* is 1"),
             ({"reference_gap": [0.1, 0.5]}, "up to 0.5 away, against a smallest mean error of 2"),
@@ -379,6 +381,7 @@ class TestAModelFromAFile:
         ("arrays", "cause"),
         [
             ({"P": P, "R": R}, "it lacks discount. Save the model again"),
+            ({"P": P, "R": R, "discount": 0.5}, 'Pass np.savez the argument layout="ass"'),
             ({"P": P, "R": R, "discount": 1}, r"must lie in \[0, 1\)"),
             ({"P": P, "R": R, "discount": "0.9"}, "discount must be a real number"),
             ({"P": P, "R": R, "discount": 0.5, "layout": "aas"}, "layout"),

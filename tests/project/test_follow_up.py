@@ -236,6 +236,7 @@ class TestOnesOwnMdps:
             f"sweeps={n}" for n in (50, 100, 200)
         }
         assert any("Table III has a single row" in text for text in said)
+        assert "starts alone" in (tmp_path / "figures/follow_up_table3.tex").read_text("utf-8")
 
 
 def save_model(path, discount):
