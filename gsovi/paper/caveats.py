@@ -39,7 +39,7 @@ def caveats_of(runs: pd.DataFrame, smallest: float, noisy: bool) -> Caveats:
                 f"{label} has no entry where a run {kind}.",
                 f"The first was on MDP {run.mdp}, at update {run.updates}: {run.fault}.{advice}",
             )
-        if run.remark:
+        elif run.remark:
             found = remarks if run.remark == guard.CHANGES_ARGUMENTS else doubts
             found[f"{label} {run.remark}."] = ""
 
