@@ -4,7 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11  # Binder reads only this form
-  - filelock>=3.24.3
+  - filelock>=3.30
   - ipykernel>=6.29
   - ipython>=8.24
   - jinja2>=3.1.6

@@ -9,10 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from filelock import FileLock, Timeout
 from helpers import ROOT, run_gsovi
 from own import WRITES, Project
 
-from gsovi.paper.files import locked, write_file, write_files
+from gsovi.paper.files import LOCK, locked, write_file, write_files
 
 ON_UNIX = pytest.mark.skipif(os.name == "nt", reason="Windows has no such limit, signal or device")
 TURN_SECONDS = 1  # far more than a writer needs, unless it must wait
@@ -160,13 +161,30 @@ class TestTwoWriters:
         assert (counter.read_text(), list(tmp_path.iterdir())) == ("200", [counter])
 
     @ON_UNIX
-    def test_a_file_system_without_locks_can_be_used(self, tmp_path, monkeypatch):
+    def test_one_who_leaves_does_not_remove_the_lock_of_the_next(self, tmp_path, monkeypatch):
+        second, third = (FileLock(tmp_path / LOCK, blocking=False) for _ in range(2))
+
+        def let_the_second_in_at_once(path):
+            monkeypatch.undo()
+            path.unlink()
+            second.acquire()
+
+        with locked(tmp_path):
+            monkeypatch.setattr(Path, "unlink", let_the_second_in_at_once)
+        with pytest.raises(Timeout):
+            third.acquire()
+        second.release()
+
+    @ON_UNIX
+    @pytest.mark.filterwarnings("error")  # filelock warns if it turns to a lock of its own
+    @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+    def test_a_file_system_without_locks_can_be_used(self, tmp_path, monkeypatch, code):
         def refuse(*_):
-            raise OSError(errno.ENOLCK, "No locks available")
+            raise OSError(code, os.strerror(code))
 
         monkeypatch.setattr("fcntl.flock", refuse)
         write_files(tmp_path, {"a.csv": b"a"})
-        assert (tmp_path / "a.csv").read_bytes() == b"a"
+        assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a.csv": b"a"}
 
 
 @pytest.mark.slow
