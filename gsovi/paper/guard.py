@@ -179,7 +179,7 @@ class Run:
 
     def within(self, seconds: float) -> Step:
         """The last step that comes in time, in the `fastest` run. Or a fault that ends the run."""
-        rehearsal = self.after(1)  # a first call may import or compile
+        rehearsal = self.after(REHEARSED)  # a first call may import or compile
         if rehearsal.fault:
             return rehearsal
         in_time = int((self.fastest(MOST_UPDATES, seconds) <= seconds).sum())

@@ -190,7 +190,8 @@ def test_a_method_that_does_not_repeat_is_remarked_on():
     rng = np.random.default_rng(0)
     for method in (warm, lambda mdp, q: random_momentum(mdp, q, rng)):
         assert Run(method, MDP, Q0, 9).after(9).remark == guard.DOES_NOT_REPEAT
-    assert Run(warm, MDP, Q0, 9, clock=count().__next__).within(9).remark == guard.DOES_NOT_REPEAT
+        race = Run(method, MDP, Q0, 9, clock=count().__next__)
+        assert race.within(9).remark == guard.DOES_NOT_REPEAT
     seeded = Run(lambda mdp, q: random_momentum(mdp, q, np.random.default_rng(0)), MDP, Q0, 9)
     assert seeded.after(9).remark == ""
 
