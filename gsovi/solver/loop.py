@@ -16,7 +16,7 @@ from gsovi.solver.solution import Solution, Stop, make_solution
 from gsovi.solver.step import Stepper
 
 # Steps that may pass without a better bound. Two more are allowed for each state, since news of a
-# reward may travel only one state in each step, and smoothing may start that journey again.
+# reward may travel only one state in each step, and may have more than one journey to make.
 PATIENCE = 1000
 DIVERGED = 4  # rounding of so many times the best bound; a new origin alone may triple the bound
 WORTH_REMOVING = 10  # moving the origin is not worth it to remove under a tenth of the rounding
@@ -117,6 +117,7 @@ def _iterate(
     """Improve v until there is a reason to stop. Returns values, Q-values and that reason."""
     stepper = Stepper(equation.model, smooth=equation.temperature > 0)
     v = _centred(v)
+    last_bound = math.inf
     while True:
         backup = equation.backup(v)
         history.record(backup.bound)
@@ -126,16 +127,18 @@ def _iterate(
         if stop is not None:
             break
 
-        if _rounding_is_in_the_way(backup, history):
+        if _rounding_is_in_the_way(backup, last_bound):
             # Go on with the equation for V less the present estimate. That is tiny, so it rounds
             # far less. The estimate is the new origin.
             equation = equation.moved(backup)
             v = np.zeros_like(v)
+            last_bound = math.inf  # the next is often far higher, and that is no sign of circling
         else:
             # The bound shrinks with the residual's span, so this says which span would end the run.
             span_per_error = backup.span / backup.half_width
             final_span = span_per_error * max(tol, backup.rounding)
             v = _centred(v + stepper.step(backup, final_span / AIM_BELOW))
+            last_bound = backup.bound
         del backup  # before the next is made: its arrays are as large as the model's
 
     # The bound may rise for many steps while the policy improves, so the last iterate is kept
@@ -164,11 +167,11 @@ def _reason_to_stop(backup: Backup, tol: float, history: History) -> Stop | None
     return None
 
 
-def _rounding_is_in_the_way(backup: Backup, history: History) -> bool:
+def _rounding_is_in_the_way(backup: Backup, last_bound: float) -> bool:
     dominates_the_bound = backup.half_width <= backup.rounding
     # Among tied actions, rounding can also send the policy round in circles. The signs are a bound
-    # that has got no better, and a residual that the rounding in v alone could explain.
-    circling = not history.last_is_best and backup.span <= backup.removable_rounding
+    # that has not fallen, and a residual that the rounding in v alone could explain.
+    circling = backup.bound >= last_bound and backup.span <= backup.removable_rounding
     return dominates_the_bound or circling
 
 
