@@ -7,6 +7,7 @@ A pair's *place* is its index in the flattened array. A *table* is the (S, A) ar
 A *gap* is the entry of an unavailable pair, in a table or in a padded array.
 """
 
+from functools import cached_property
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -27,8 +28,10 @@ class Ragged:
         self.n_actions = n_actions
         self.shape: tuple[int, ...] = actions.shape
         self.actions = actions.astype(np.min_scalar_type(n_actions))
+        in_a_table = np.arange(n_states + 1) * n_actions
+        self.row_starts = in_a_table[:-1]  # the index of each state's row, in a flattened table
         if states.size == n_states * n_actions:  # every pair is there, so none need be looked for
-            self.boundaries = np.arange(n_states + 1) * n_actions
+            self.boundaries = in_a_table
         else:
             self.boundaries = states.searchsorted(np.arange(n_states + 1, dtype=states.dtype))
         self.starts = self.boundaries[:-1]  # the place of each state's first pair
@@ -55,12 +58,12 @@ class Ragged:
         (places,) = (x == self.spread(maxima)).nonzero()
         return places[places.searchsorted(self.starts)]
 
-    def non_zeros(self, x: Array) -> tuple[Index, Index]:
+    def non_zeros(self, x: Array | Mask) -> tuple[Index, Index]:
         """The places where x is not 0, state by state, and the S + 1 boundaries between states."""
         places = np.flatnonzero(x)
         return places, places.searchsorted(self.boundaries)
 
-    def states_at(self, places: Index) -> Index:
+    def states_at(self, places: Index | np.integer) -> Index:
         """The state of the pair at each place."""
         return self.starts.searchsorted(places, side="right") - 1
 
@@ -72,26 +75,32 @@ class Ragged:
         """The places of all the pairs with this action."""
         return np.flatnonzero(self.actions == action)
 
+    def find(self, actions: Index, x: Array) -> tuple[Index, Array]:
+        """The place of each state's own action, and x there: -inf if there is no such pair."""
+        wanted = self.row_starts + actions
+        places = self._cells[:-1].searchsorted(wanted)  # which never gives one past the last
+        return places, np.where(self._cells[places] == wanted, x[places], -np.inf)
+
     def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
         """x as an (S, A) table, with `gap` for a pair that x lacks. It may be a view of x."""
         if len(x) == self.n_states * self.n_actions:
             return x.reshape(self.n_states, self.n_actions)
         table = np.full((self.n_states, self.n_actions), gap, x.dtype)
-        row_starts = np.arange(0, table.size, self.n_actions)
-        table.ravel()[self.spread(row_starts) + self.actions] = x  # one index is faster than two
+        table.ravel()[self._cells] = x
         return table
 
     def from_table(self, table: Array) -> Array:
         """The inverse of `to_table`."""
-        return table[self.states(), self.actions]
+        return table.take(self._cells)
 
     def from_list(self, listed: "Ragged", x: NDArray[Number], gap: float) -> NDArray[Number]:
         """A copy of x, which has a number for each of the `listed` pairs, in this arrangement."""
         return x.copy()
 
-    def states(self) -> Index:
-        """The state of every pair."""
-        return self.spread(np.arange(self.n_states))
+    @cached_property
+    def _cells(self) -> Index:
+        """Each pair's index in a flattened table. One index is faster than two."""
+        return self.spread(self.row_starts) + self.actions
 
 
 class Padded:
@@ -127,7 +136,7 @@ class Padded:
         highest = (ranks * (x == maxima)).max(axis=0)
         return self.places_of(self.n_actions - highest)
 
-    def non_zeros(self, x: Array) -> tuple[Index, Index]:
+    def non_zeros(self, x: Array | Mask) -> tuple[Index, Index]:
         states, actions = np.nonzero(x.T)
         return actions * self.n_states + states, states.searchsorted(np.arange(self.n_states + 1))
 
@@ -142,6 +151,10 @@ class Padded:
         places = np.arange(self.n_states)
         places += action * np.intp(self.n_states)  # a wide type, since `action` may be bytes
         return places
+
+    def find(self, actions: Index, x: Array) -> tuple[Index, Array]:
+        places = self.places_of(actions)
+        return places, x.take(places)
 
     def to_table(self, x: NDArray[Number], gap: float) -> NDArray[Number]:
         return x.T  # its gaps keep what x has there

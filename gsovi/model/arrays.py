@@ -1,7 +1,7 @@
 """The package's types of array, and the operations that differ for a dense and a sparse matrix."""
 
 from collections.abc import Iterator
-from typing import TypeAlias, cast
+from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,12 +25,12 @@ def index_type(size: int) -> type[np.signedinteger]:
     return np.int32 if size < INT32_LIMIT else np.int64
 
 
-def extremes(x: Array) -> tuple[float, float]:
+def extremes(x: Array | Index) -> tuple[float, float]:
     """The least and the greatest entry."""
     return x.item(x.argmin()), x.item(x.argmax())  # on a short vector, faster than min and max
 
 
-def max_norm(x: Array) -> float:
+def max_norm(x: Array | Index) -> float:
     low, high = extremes(x)
     return max(-low, high)
 
@@ -47,6 +47,31 @@ def row_lengths(matrix: Matrix) -> Index:
     return matrix.indptr[1:] - matrix.indptr[:-1]
 
 
+def is_deterministic(matrix: object) -> TypeGuard[Sparse]:
+    """Is this a sparse matrix of transitions with one next state in each row?"""
+    return isinstance(matrix, Sparse) and matrix.nnz == matrix.shape[0]
+
+
+def common_length(matrix: Matrix) -> int | None:
+    """The number of non-zeros in a row, if the matrix is sparse and all its rows have as many."""
+    if isinstance(matrix, np.ndarray):
+        return None
+    shortest, longest = extremes(row_lengths(matrix))
+    return int(longest) if shortest == longest else None
+
+
+def take_rows(matrix: Matrix, rows: Index, length: int | None) -> Matrix:
+    """matrix[rows], as a new matrix. `length` is the matrix's `common_length`."""
+    if not length:
+        return matrix[rows]
+    # Rows of one length lie in memory as those of a dense array do, and are copied as fast.
+    stored: Sparse = matrix  # type: ignore[assignment]  # a dense one has no common length
+    data = stored.data.reshape(-1, length).take(rows, axis=0)
+    columns = stored.indices.reshape(-1, length).take(rows, axis=0)
+    starts = np.arange(0, data.size + 1, length, dtype=columns.dtype)
+    return Sparse((data.ravel(), columns.ravel(), starts), (len(rows), matrix.shape[1]))
+
+
 def any_in_row(flagged: Mask | Sparse | sparse.coo_array) -> Mask:
     """Which rows have a flagged entry. A sparse matrix has no `any`."""
     return flagged.sum(axis=1) > 0
@@ -55,6 +80,16 @@ def any_in_row(flagged: Mask | Sparse | sparse.coo_array) -> Mask:
 def combine_rows(recipe: Sparse, matrix: Matrix) -> Matrix:
     """Row i is the sum of recipe[i, k] times row k of the matrix. It is dense if the matrix is."""
     return cast(Matrix, recipe @ matrix)
+
+
+def deviations(matrix: Matrix, v: Array, centres: Array) -> tuple[Array, Array]:
+    """Σ_j p(j) (v(j) - centre) for each row p, and the sum of the sizes of its terms."""
+    if isinstance(matrix, np.ndarray):
+        differences = v - centres[:, None]
+        return np.vecdot(matrix, differences), np.vecdot(matrix, np.abs(differences))
+    terms = matrix.data * (v[matrix.indices] - centres.repeat(row_lengths(matrix)))
+    starts = matrix.indptr[:-1]  # no row is empty
+    return np.add.reduceat(terms, starts), np.add.reduceat(np.abs(terms), starts)
 
 
 def row_blocks(matrix: Matrix | Index, size: int = BLOCK) -> Iterator[slice]:

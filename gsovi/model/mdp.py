@@ -10,7 +10,7 @@ from gsovi.model import gymnasium
 from gsovi.model.arrays import Array, Matrix, irregular_vector
 from gsovi.model.checking import check_and_normalise
 from gsovi.model.inputs import real_number
-from gsovi.model.policy import chain_of, read_policy
+from gsovi.model.policy import read_policy, with_one_action
 from gsovi.model.reading import Reading, read_arrays, read_pairs
 from gsovi.model.replacing import with_rewards
 from gsovi.model.sharing import share_rows
@@ -80,7 +80,7 @@ class MDP:
         def name_row(row: int) -> str:
             pairs = reading.available
             first = np.argmax(shared.rows == row)  # of the pairs that have this row
-            return reading.names.pair(pairs.states()[first], pairs.actions[first])
+            return reading.names.pair(pairs.states_at(first), pairs.actions[first])
 
         # Check the others and make each sum to 1. The error bound needs to know how they round.
         rounded_zero = reading.P.rounded_zero  # a probability this far below 0 counts as 0
@@ -182,8 +182,8 @@ class MDP:
         holds the actions' names. In the new model, `transitions(0)` is the policy's matrix, and
         `rewards[:, 0]` is what it earns in one step.
         """
-        weights = read_policy(self._stored, policy)
-        return _from_stored(chain_of(self._stored, weights), unavailable=None)
+        chain = read_policy(self._stored, policy)
+        return from_stored(with_one_action(self._stored, chain))
 
     def replace(self, *, discount: float | None = None, rewards: object = None) -> "MDP":
         """A new model with another discount, other rewards, or both. It shares P with this one.
@@ -195,7 +195,7 @@ class MDP:
             model = dataclasses.replace(model, discount=_checked_discount(discount))
         if rewards is not None:
             model = with_rewards(model, rewards)
-        return _from_stored(model, self._unavailable)
+        return from_stored(model, self._unavailable)
 
     def __repr__(self) -> str:
         kind = "dense" if isinstance(self._stored.P, np.ndarray) else "sparse"
@@ -214,7 +214,8 @@ def stored_form(mdp: MDP) -> StoredModel:
     return mdp._stored
 
 
-def _from_stored(model: StoredModel, unavailable: Unavailable | None) -> MDP:
+def from_stored(model: StoredModel, unavailable: Unavailable | None = None) -> MDP:
+    """The inverse of `stored_form`."""
     mdp = MDP.__new__(MDP)
     mdp._stored = model
     mdp._unavailable = unavailable

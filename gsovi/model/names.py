@@ -85,7 +85,7 @@ def require(valid: Mask, message: str, *beside: np.ndarray, axes: Sequence[Names
     The message has a {} for that entry of each array `beside`, and may have a {where} for its
     names along the `axes`.
     """
-    if not valid.all():
+    if np.count_nonzero(valid) < valid.size:  # on a short array, faster than `all`
         place = np.unravel_index(valid.argmin(), valid.shape)
         where = ", ".join(map(Names.describe, axes, place))
         entries = [array[place] for array in beside]

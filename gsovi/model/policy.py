@@ -1,10 +1,12 @@
-"""Reading a user's policy, and the model in which it has already chosen, for `MDP.under`."""
+"""Reading a user's policy, and the chain that it makes of a model."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gsovi.model import arrays, inputs
 from gsovi.model.arrangements import Padded
-from gsovi.model.arrays import Array
+from gsovi.model.arrays import Array, Index, Matrix
 from gsovi.model.checking import sums_to_one
 from gsovi.model.choices import by_position
 from gsovi.model.names import Names, require
@@ -21,9 +23,24 @@ NO_NAMES = "Only a dict or a Series can hold names, and only those in mdp.action
 ONE_ACTION = Names("action", range(1))
 
 
-def read_policy(model: StoredModel, policy: object) -> Array:
-    """The probability of each pair, from (S,) actions or an (S, A) table."""
+class Chain(NamedTuple):
+    """Where a policy leads from each state, and what it earns there."""
+
+    P: Matrix
+    rewards: Array
+    reward_error: Array | None  # this and the next are as in `StoredModel`
+    sum_roundoff: float
+
+
+def read_policy(model: StoredModel, policy: object) -> Chain:
+    """The chain of (S,) actions, or of an (S, A) table of their probabilities."""
     S, A = model.names.shape
+    # A policy such as `solve` returns needs no reading, which on a small model is half the time.
+    if type(policy) is np.ndarray and (policy.dtype, policy.shape) == (np.intp, (S,)):
+        least, greatest = arrays.extremes(policy)
+        if 0 <= least <= greatest < A:
+            return _following(model, policy)
+
     if np.ma.is_masked(policy):
         raise ValueError("policy has masked entries: fill them, as with policy.filled(0)")
     plain = by_position(policy, model.names)
@@ -35,33 +52,34 @@ def read_policy(model: StoredModel, policy: object) -> Array:
         raise ValueError(f"{error}. {NO_NAMES}") from None
 
     if given.shape == (S, A):
-        return _read_probabilities(model, given, rounded_zero_of(policy))
+        return _mixing(model, _read_probabilities(model, given, rounded_zero_of(policy)))
     actions = inputs.flattened(given)
     if actions.shape != (S,):
         raise ValueError(
             f"policy must have shape (S,) = {(S,)}, for an action in each state, or "
             f"(S, A) = {(S, A)}, for probabilities; got {given.shape}"
         )
-    return _read_actions(model, actions)
+    last = A - 1
+    nearest = np.fmin(np.abs(actions), last).astype(np.intp)  # an action, even for a NaN
+    require(nearest == actions, f"{NO_ACTION} from 0 to {last}", actions, axes=model.names)
+    return _following(model, nearest)
 
 
-def _read_actions(model: StoredModel, actions: Array) -> Array:
+def _following(model: StoredModel, actions: Index) -> Chain:
     """It makes no (S, A) table, which could dwarf a model that was given as pairs."""
-    arrangement = model.arrangement
-    last = arrangement.n_actions - 1
-    in_range = actions == actions.round().clip(0, last)
-    require(in_range, f"{NO_ACTION} from 0 to {last}", actions, axes=model.names)
-
     taken = model.with_end(actions)
     if model.ended is not None:
         taken[model.ended] = model.reward_table()[model.ended].argmax(axis=1)
-    action_of_pair = arrangement.actions_at(np.arange(model.rewards.size))
-    chosen = action_of_pair.reshape(arrangement.shape) == arrangement.spread(taken)
-    found = arrangement.count(chosen & model.available())
-    if not found.all():
-        state = found.argmin()
+    places, rewards = model.arrangement.find(taken, model.rewards)
+    state = rewards.argmin()
+    if rewards[state] == -np.inf:
         raise ValueError(UNAVAILABLE.format(where=model.names.pair(state, taken[state])))
-    return chosen.astype(float)
+    return Chain(
+        P=model.follow(places),
+        rewards=rewards,
+        reward_error=None if model.reward_error is None else model.reward_error.take(places),
+        sum_roundoff=model.sum_roundoff,
+    )
 
 
 def _read_probabilities(model: StoredModel, table: Array, rounded_zero: float) -> Array:
@@ -82,14 +100,11 @@ def _read_probabilities(model: StoredModel, table: Array, rounded_zero: float) -
     return model.arrangement.from_table(normalised)
 
 
-def chain_of(model: StoredModel, weights: Array) -> StoredModel:
-    """The model whose one action mixes the pairs by these weights.
-
-    It carries the rounding of that mix, so that its error bound is about the policy itself.
-    """
+def _mixing(model: StoredModel, weights: Array) -> Chain:
+    """It carries the rounding of the mix, so that an error bound is about the policy itself."""
     arrangement = model.arrangement
     taken = weights > 0
-    mixing_roundoff = arrays.sum_roundoff(int(arrangement.count(taken).max()))
+    mixing_roundoff = arrays.sum_roundoff(arrangement.count(taken).max())
 
     earned = weights * np.where(taken, model.rewards, 0)
     reward_error = mixing_roundoff * np.abs(earned)
@@ -97,15 +112,25 @@ def chain_of(model: StoredModel, weights: Array) -> StoredModel:
         reward_error += weights * model.reward_error
 
     P = model.mix(weights)
-    longest_row = int(arrays.row_lengths(P).max())
-    return StoredModel(
-        arrangement=Padded(arrangement.n_states, n_actions=1),
-        rewards=arrangement.total(earned)[None],
+    longest_row = arrays.row_lengths(P).max()
+    return Chain(
         P=P,
+        rewards=arrangement.total(earned),
+        reward_error=arrangement.total(reward_error),
+        sum_roundoff=model.sum_roundoff + mixing_roundoff + arrays.sum_roundoff(longest_row),
+    )
+
+
+def with_one_action(model: StoredModel, chain: Chain) -> StoredModel:
+    """The model whose one action is to follow this chain."""
+    return StoredModel(
+        arrangement=Padded(model.arrangement.n_states, n_actions=1),
+        rewards=chain.rewards[None],
+        P=chain.P,
         rows=None,
         discount=model.discount,
-        sum_roundoff=model.sum_roundoff + mixing_roundoff + arrays.sum_roundoff(longest_row),
-        reward_error=arrangement.total(reward_error)[None],
+        sum_roundoff=chain.sum_roundoff,
+        reward_error=chain.reward_error,  # which broadcasts to the shape of the rewards
         episodic=model.episodic,
         names=model.names._replace(actions=ONE_ACTION),
     )

@@ -62,8 +62,9 @@ def _find_equal_rows(matrix: Matrix) -> Index | None:
         return None
 
     # Different rows can have one fingerprint. A row that fails the comparison represents itself.
+    length = arrays.common_length(matrix)
     for block in arrays.row_blocks(matrix, SMALL_BLOCK):
-        supposed = matrix[representative[block]]
+        supposed = arrays.take_rows(matrix, representative[block], length)
         different = block.start + _rows_that_differ(matrix, block, supposed)
         representative[different] = different
     return representative

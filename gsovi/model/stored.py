@@ -51,16 +51,16 @@ class StoredModel:
 
     def follow(self, places: Index) -> Matrix:
         """The transition matrix of the policy that takes the pairs at `places`, as a new one."""
-        return self.P[self.rows_at(places)]
+        return arrays.take_rows(self.P, self.rows_at(places), self._common_length)
 
-    def mix(self, weights: Array) -> Matrix:
+    def mix(self, weights: Array | Mask) -> Matrix:
         """The matrix Σ_a weights(i, a) p(j | i, a): that of a policy which chooses at random."""
         S = self.arrangement.n_states
         is_padded = isinstance(self.arrangement, Padded)
         if isinstance(self.P, np.ndarray) and is_padded and self.rows is None:
             # P is a whole (A, S, S) array, so each state needs one small dense product.
             P_by_state = self.P.reshape(-1, S, S).transpose(1, 0, 2)
-            weights_by_state = np.ascontiguousarray(weights.T)
+            weights_by_state = np.ascontiguousarray(weights.T, np.float64)
             return (weights_by_state[:, None, :] @ P_by_state)[:, 0]
 
         places, boundaries = self.arrangement.non_zeros(weights)
@@ -92,15 +92,7 @@ class StoredModel:
         deviation = np.empty_like(mean)
         size = np.empty_like(mean)
         for block in arrays.row_blocks(self.P):
-            terms = self.P[block].copy()
-            if isinstance(terms, np.ndarray):
-                terms *= v - mean[block, None]
-            else:
-                terms.data *= v[terms.indices] - mean[block].repeat(arrays.row_lengths(terms))
-            deviation[block] = terms.sum(axis=1)
-            stored = arrays.entries(terms)
-            np.abs(stored, out=stored)
-            size[block] = terms.sum(axis=1)
+            deviation[block], size[block] = arrays.deviations(self.P[block], v, mean[block])
         offset = self._for_pairs(mean) - self.arrangement.spread(v)
         return self._for_pairs(deviation) + offset, self._for_pairs(size) + np.abs(offset)
 
@@ -136,16 +128,19 @@ class StoredModel:
         chance_of_another_state = self.expect(np.where(absorbing, 0.0, 1.0))
         return idle & no_action(chance_of_another_state > 0)
 
-    def with_end(self, x: Array) -> Array:
+    def with_end(self, x: NDArray[Number]) -> NDArray[Number]:
         """An array over the user's states, with zeros added for the end if there is one."""
         return np.concatenate([x, np.zeros_like(x[:1])]) if self.episodic else x
 
     def without_end(self, x: NDArray[Number]) -> NDArray[Number]:
         return x[:-1] if self.episodic else x
 
+    def table_of(self, x: Array, gap: float) -> Array:
+        """A number for each pair as an (S, A) table, as in `to_table`. It may be a view."""
+        return self.without_end(self.arrangement.to_table(x, gap))
+
     def reward_table(self) -> Array:
-        """`rewards` as an (S, A) table, with -inf in its gaps. It may be a view."""
-        return self.without_end(self.arrangement.to_table(self.rewards, gap=-np.inf))
+        return self.table_of(self.rewards, gap=-np.inf)
 
     def masked_table(self, values: object, name: str, gap: float) -> Array:
         """A user's (S, A) table in the model's order, with `gap` in its gaps. It is not checked."""
@@ -154,8 +149,7 @@ class StoredModel:
 
     def expect_table(self, v: Array) -> Array:
         """`expect` as an (S, A) table. Its gaps are finite, but mean nothing."""
-        expected = self.expect(self.with_end(np.asarray(v)))
-        return self.without_end(self.arrangement.to_table(expected, gap=0.0))
+        return self.table_of(self.expect(self.with_end(v)), gap=0.0)
 
     def mix_table(self, weights: Array) -> Matrix:
         """`mix` for an (S, A) table of weights, which must be 0 for an unavailable pair."""
@@ -164,8 +158,7 @@ class StoredModel:
 
     def staying_table(self) -> Array:
         """`staying` as an (S, A) table, with 0 in its gaps."""
-        staying = np.where(self.available(), self.staying(), 0)
-        return self.without_end(self.arrangement.to_table(staying, gap=0.0))
+        return self.table_of(np.where(self.available(), self.staying(), 0), gap=0.0)
 
     def rows_at(self, places: Index) -> Index:
         """The numbers in P of the rows of these pairs."""
@@ -176,6 +169,10 @@ class StoredModel:
         # No number is out of range, and "clip" is faster than the check for one.
         for_pairs = for_rows if self.rows is None else for_rows.take(self.rows, mode="clip")
         return for_pairs.reshape(self.arrangement.shape)
+
+    @cached_property
+    def _common_length(self) -> int | None:
+        return arrays.common_length(self.P)
 
     @cached_property
     def _gaps(self) -> Mask | None:
