@@ -5,14 +5,16 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gsovi.arguments import checked_relaxation, checked_sharpness, checked_start
 from gsovi.model.arrays import Array
 from gsovi.model.mdp import MDP
 from gsovi.newton import Jacobian, check_jacobian, reduced_step
-from gsovi.operators import relax, smooth_max
+from gsovi.operators import q_values, relax, smooth_max
 
 
 def value_iteration(
@@ -25,8 +27,9 @@ def value_iteration(
     """
     w = checked_relaxation(mdp, w)
     N = checked_sharpness(N)
-    # This is `smoothed_q_bellman`, without reading q and w again in each sweep.
-    return orbit(lambda q: relax(mdp, smooth_max(q, N), w), checked_start(mdp, q0))
+    # This is `smoothed_q_bellman`, without reading q and w again, or relaxing by a w of 1.
+    update = q_values if np.all(w == 1) else partial(relax, w=w)
+    return orbit(lambda q: update(mdp, smooth_max(q, N)), checked_start(mdp, q0))
 
 
 def second_order_value_iteration(

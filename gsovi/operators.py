@@ -18,6 +18,7 @@ import numpy as np
 from gsovi.model.arrays import Array
 from gsovi.model.matching import in_order
 from gsovi.model.mdp import MDP, stored_form
+from gsovi.model.stored import StoredModel
 
 __all__ = [
     "bellman",
@@ -37,13 +38,21 @@ Relaxation: TypeAlias = float | Array
 def q_values(mdp: MDP, v: Array) -> Array:
     """r(i, a) + γ Σ_j p(j | i, a) v(j), equation (6)."""
     model = stored_form(mdp)
-    v = in_order(v, "v", model.names.states)
-    return mdp.rewards + mdp.discount * model.expect_table(v)
+    return model.table_of(_q_of_pairs(model, v), gap=-np.inf)
 
 
 def bellman(mdp: MDP, v: Array) -> Array:
     """Tv, the right-hand side of equations (2) and (3)."""
-    return q_values(mdp, v).max(axis=1)
+    model = stored_form(mdp)
+    return model.without_end(model.arrangement.maximum(_q_of_pairs(model, v)))
+
+
+def _q_of_pairs(model: StoredModel, v: Array) -> Array:
+    """Equation (6) for the available pairs alone, which may be far fewer than S·A."""
+    v = np.asarray(in_order(v, "v", model.names.states), float)
+    q = model.expect(model.with_end(model.discount * v))
+    q += model.rewards
+    return q
 
 
 def q_bellman(mdp: MDP, q: Array) -> Array:
