@@ -9,18 +9,20 @@ ratios matter. Nothing is timed in a run, so that a run does not depend on the m
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_banded
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import lgmres, splu
+from scipy.sparse.linalg import SuperLU, lgmres, splu
 
 from gsovi.model.arrays import Array, Index, Mask, Matrix, Sparse, extremes, max_norm, row_lengths
 from gsovi.model.memory import FLOAT_BYTES, fits, require_memory
 
+Solver: TypeAlias = Callable[[Array], Array]  # from b to x
 Order: TypeAlias = Literal["MMD_AT_PLUS_A", "COLAMD"]
 
 SPARSE_FACTOR_BYTES = 24  # for each entry of the envelope: a value and an index, in L and in U
@@ -43,6 +45,11 @@ SPARSE_CALL = 500_000
 SPARSE_PER_ROW = 600
 SPARSE_PER_ENTRY = 100
 PER_ELIMINATION = 0.1  # in either of those two, which cannot use the fastest matrix routines
+
+# SciPy's LAPACK is quicker to call than NumPy's. But on a larger matrix it starts threads, which
+# fight with NumPy's for the cores.
+MOST_STATES_FOR_SCIPY = 100
+MOST_STATES_MADE_DENSE = 250  # up to here, a dense factorisation costs less than SPARSE_CALL
 
 BAND_ROW_LENGTHS = 2  # a band may reach so many mean row lengths from the diagonal,
 BAND_SLACK = 8  # and so many places more: one that is any wider would be mostly zeros
@@ -69,14 +76,15 @@ class Plan(NamedTuple):
 
     cost: float
     size: float  # a generous estimate of the factor's bytes
-    solve: Callable[[Array], Array]  # from b to x
+    solve: Solver
 
 
-def try_plan(plan: Plan, b: Array, cost_limit: float) -> tuple[Array | None, float]:
+def try_factoring(M: Matrix, b: Array, cost_limit: float) -> tuple[Array | None, float]:
     """x, unless it would cost more than the limit, and the cost to expect of a like matrix.
 
     That cost is infinite if this factor does not fit or is singular, since the next will be alike.
     """
+    plan = plan_factoring(M, cost_limit)
     if not fits(plan.size):
         return None, math.inf
     if plan.cost > cost_limit:
@@ -87,13 +95,15 @@ def try_plan(plan: Plan, b: Array, cost_limit: float) -> tuple[Array | None, flo
         return None, math.inf
 
 
-def solve_shifted(M: Matrix, b: Array) -> Array:
+def solve_shifted(M: Matrix, b: Array, plan: Plan | None = None) -> Array:
     """x from (I - M) x = b, with each entry right to its own rounding level.
 
     A factorisation that exchanges rows spreads the rounding of a huge entry to those that do not
     depend on it, and so does a Krylov method. Solving again for the residual takes it out.
+    `plan` is that of M, if the caller has made it already.
     """
-    x = _solve_once(M, b)
+    plan = plan or plan_factoring(M)
+    x = _solve_once(M, b, plan)
     for _ in range(MOST_CORRECTIONS):
         sizes = np.abs(x)
         smallest, largest = extremes(sizes)
@@ -105,18 +115,17 @@ def solve_shifted(M: Matrix, b: Array) -> Array:
         spoilt = np.abs(residual) > OWN_ROUNDING * (sizes + M @ sizes + floor)
         if not spoilt.any():
             break
-        x += _solve_once(M, np.where(spoilt, residual, 0))
+        x += _solve_once(M, np.where(spoilt, residual, 0), plan)
     return x
 
 
-def _solve_once(M: Matrix, b: Array) -> Array:
+def _solve_once(M: Matrix, b: Array, plan: Plan) -> Array:
     """x, to the rounding level of its largest entry.
 
     Where a sparse factor would *fill in*, or gain many non-zeros, a Krylov method goes first.
     """
     if isinstance(M, np.ndarray):
-        return _solve_dense(M, b)
-    plan = plan_factoring(M)
+        return plan.solve(b)
     if is_dear(plan, M):
         system = _identity_minus(M)
         x = np.zeros(b.shape)
@@ -149,22 +158,26 @@ def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
 
     If the cost is above `cost_limit`, it and the size may be underestimated.
     """
+    S = M.shape[0]
     if isinstance(M, np.ndarray):
-        cost = _dense_cost(len(M))
+        cost = DENSE_CALL + M.size * (DENSE_PER_ENTRY + DENSE_PER_ELIMINATION * S)
         return Plan(cost=cost, size=FLOAT_BYTES * M.size, solve=partial(_solve_dense, M))
-    states = np.arange(M.shape[0], dtype=M.indices.dtype)  # which is narrow, to save memory
+    states = np.arange(S, dtype=M.indices.dtype)  # which is narrow, to save memory
     rows = np.repeat(states, row_lengths(M))  # of each stored entry
     return _plan_banded(M, rows) or _plan_sparse(M, rows, cost_limit)
 
 
-def _dense_cost(S: int) -> float:
-    return DENSE_CALL + S * S * (DENSE_PER_ENTRY + DENSE_PER_ELIMINATION * S)
-
-
 def _solve_dense(M: Array, b: Array) -> Array:
     system = -M
-    system.flat[:: len(b) + 1] += 1  # that stride runs down the diagonal
-    return np.asarray(np.linalg.solve(system, b), float)
+    system.ravel("K")[:: len(b) + 1] += 1  # that stride runs down the diagonal
+    if len(b) > MOST_STATES_FOR_SCIPY:
+        return np.linalg.solve(system, b)  # type: ignore[return-value]
+    # The transpose needs no copy. Its diagonal dominates each column, so no rows are exchanged.
+    factor, pivots, is_singular = dgetrf(system.T, overwrite_a=True)
+    if is_singular:
+        raise np.linalg.LinAlgError("Singular matrix")
+    x, _ = dgetrs(factor, pivots, b, trans=1)
+    return x
 
 
 def _plan_banded(M: Sparse, rows: Index) -> Plan | None:
@@ -224,11 +237,15 @@ def _plan_banded(M: Sparse, rows: Index) -> Plan | None:
 
 def _plan_sparse(M: Sparse, rows: Index, cost_limit: float) -> Plan:
     S = M.shape[0]
-    if _dense_cost(S) < SPARSE_CALL:  # as it is up to about 250 states
+    if S <= MOST_STATES_MADE_DENSE:
         return plan_factoring(M.toarray())
     cost = SPARSE_CALL + SPARSE_PER_ROW * S + SPARSE_PER_ENTRY * M.nnz
-    if cost > cost_limit:  # a closer estimate would itself cost a good part of that
-        return Plan(cost=cost, size=0, solve=partial(_solve_sparse, M, "COLAMD"))
+    # A closer estimate would itself cost a good part of that. It is of no use if the plan is too
+    # dear already, or if M lies so near its diagonal that eliminating adds at most a tenth.
+    reach = max_norm(rows - M.indices)
+    most_eliminations = S * reach**2
+    if cost > min(cost_limit, most_eliminations):
+        return Plan(cost=cost, size=0, solve=_sparse_solver(M, "COLAMD"))
 
     degrees = np.bincount(M.indices, minlength=S) + row_lengths(M)
     widths = _envelope(M, rows, is_hub=degrees > HUB_DEGREE * math.sqrt(S))
@@ -237,7 +254,7 @@ def _plan_sparse(M: Sparse, rows: Index, cost_limit: float) -> Plan:
     return Plan(
         cost=cost + PER_ELIMINATION * float(widths @ widths),
         size=SPARSE_FACTOR_BYTES * float(widths.sum()),
-        solve=partial(_solve_sparse, M, order),
+        solve=_sparse_solver(M, order),
     )
 
 
@@ -258,12 +275,17 @@ def _envelope(M: Sparse, rows: Index, is_hub: Mask) -> Array:
     return (furthest + np.count_nonzero(is_hub)).astype(float)
 
 
-def _solve_sparse(M: Sparse, order: Order, b: Array) -> Array:
+def _sparse_solver(M: Sparse, order: Order) -> Solver:
+    """It factors M when it is first called, and keeps the factor."""
+
     # Where M's rows sum to less than 1, the diagonal dominates, so we can do without pivoting,
     # which would add fill. These factors are too sparse to gain from SuperLU's dense blocks, which
     # `panel_size` and `relax` set.
-    factor = splu(_identity_minus(M).tocsc(), order, diag_pivot_thresh=0, panel_size=1, relax=1)
-    return factor.solve(b)
+    @cache
+    def factor() -> SuperLU:
+        return splu(_identity_minus(M).tocsc(), order, diag_pivot_thresh=0, panel_size=1, relax=1)
+
+    return lambda b: factor().solve(b)
 
 
 def _identity_minus(M: Sparse) -> Sparse:

@@ -8,13 +8,13 @@ Newton's step solves (I - γP) x = d, where P belongs to the policy that the bac
     options.py    checking its arguments
     bound.py      the backup, and the bound that it gives
     step.py       choosing how to solve for the step: by gsovi/linear.py, or by iterative.py
-    creeping.py   smoothing for a while, if the policy changes only a few states at a time
+    heading.py    a leap towards a far reward, if the policy only creeps there
     refine.py     last steps for a model whose values differ hugely in size
     solution.py   the result
 
-`evaluate`, in evaluation.py, solves the model in which a policy has already chosen.
+`evaluate`, in evaluation.py, solves a policy's linear system.
 
-The bound holds for any v, so a fault in step.py, iterative.py or creeping.py costs only time. The
+The bound holds for any v, so a fault in step.py, iterative.py or heading.py costs only time. The
 guarantee rests on bound.py, on the products and rounding errors that gsovi/model/ gives it, and on
 whatever changes a value after its bound is made: `loop._refine`, and solution.py's terminal states.
 docs/solver.md has the derivation, and what each technique gains.

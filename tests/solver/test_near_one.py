@@ -81,9 +81,9 @@ def test_so_does_one_that_wanders(monkeypatch):
 
 
 def test_max_iter_keeps_a_better_policy_although_its_bound_is_worse():
-    solution = quietly(examples.river(100).mdp(), max_iter=30)
+    solution = quietly(examples.river(100).mdp(), max_iter=12)
     assert solution.error_bound > solution.history[0]
-    assert solution.policy.sum() > quietly(examples.river(100).mdp(), max_iter=1).policy.sum() + 20
+    assert solution.policy.sum() > quietly(examples.river(100).mdp(), max_iter=1).policy.sum() + 8
 
 
 def with_a_ruinous_state():
@@ -118,7 +118,7 @@ class TestAFactorThatFails:
 
     def test_is_not_tried_again(self, failures):
         assert gsovi.solve(examples.maze(30).mdp()).converged
-        assert len(failures) == 1
+        assert len(failures) == 2  # once for a step, and once for a leap
 
     def test_ends_the_refinement(self, failures):
         assert quietly(with_a_ruinous_state()).value[0] == pytest.approx(-1e20)

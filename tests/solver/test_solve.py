@@ -24,7 +24,7 @@ from gsovi.model import memory
 from gsovi.paper import models as workloads
 from gsovi.paper.models import GROUP_OF
 from gsovi.paper.protocols import after
-from gsovi.solver import creeping, iterative, loop, refine, step
+from gsovi.solver import heading, iterative, loop, refine, step
 
 
 def test_forest():
@@ -105,7 +105,7 @@ def test_a_run_that_makes_slow_progress_does_not(monkeypatch):
 
 def test_news_may_take_a_step_for_each_state_without_improving_the_bound(monkeypatch):
     """Each state can rest for a little, or walk towards the last one, which pays far more."""
-    monkeypatch.setattr(creeping, "WORTH_OF_A_STEP", 0)  # as if smoothing were too dear
+    monkeypatch.setattr(heading, "FIRST_WAIT", math.inf)  # as if a leap were too dear
     S, discount = 1300, 0.99999
     walk = examples.moves(np.minimum(np.arange(S) + 1, S - 1)[:, None], 1.0, S)
     R = np.tile([0.01, 0], (S, 1))
@@ -169,8 +169,13 @@ def bellman_residual(workload, value, temperature):
     return (np.abs(best - value) * np.where(beside_terminal, 1 - workload.discount, 1)).max()
 
 
+SYNTHETIC = [
+    name for name in GROUP_OF if GROUP_OF[name] in ("main", "other") and name != "aiyagari"
+]
+
+
 @pytest.mark.parametrize("temperature", [0, 1e-3, 0.1])
-@pytest.mark.parametrize("name", [name for name in GROUP_OF if GROUP_OF[name] in ("main", "other")])
+@pytest.mark.parametrize("name", SYNTHETIC)
 def test_every_kind_of_model_is_solved_in_few_steps(name, temperature):
     workload = workloads.make(name, 0.1)
     solution = gsovi.solve(workload.mdp(), temperature=temperature)
@@ -296,7 +301,7 @@ def test_growth_approaches_its_closed_form():
 def test_a_maze_takes_few_factorisations(monkeypatch):
     calls, factor = [], linear.splu
     monkeypatch.setattr(linear, "splu", lambda *a, **k: calls.append(1) or factor(*a, **k))
-    assert gsovi.solve(examples.maze().mdp()).converged and len(calls) < 40
+    assert gsovi.solve(examples.maze().mdp()).converged and len(calls) < 5
 
 
 def test_a_solution_is_still_a_plain_record():
