@@ -16,7 +16,6 @@ notebooks/by_hand.ipynb does all this in plain NumPy. `w` and `N` are as in `gso
 
 import functools
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -30,6 +29,7 @@ from gsovi.model.arrays import Array
 from gsovi.newton import Jacobian
 from gsovi.operators import smoothed_q_bellman
 from gsovi.paper.random_mdps import ALGORITHMS, Problem, random_problem
+from gsovi.solver.evaluation import exact_value
 
 CONVERGED = 1e-6  # a run counts as converged once its residual is this small
 AT_REST = 1e-14  # an update that moves each Q-value by less than this share of it is rounding alone
@@ -121,14 +121,6 @@ def steps_to_converge(
         if residual(mdp, q, w, N) <= CONVERGED:
             return updates
     return math.nan
-
-
-def exact_value(mdp: gsovi.MDP) -> Array:
-    """V*, by policy iteration, to the rounding level of each state's own value."""
-    with warnings.catch_warnings():
-        # Reaching that level is what a tol of 0 asks for. Any other reason to stop is passed on.
-        warnings.filterwarnings("ignore", ".*rounding level", gsovi.ConvergenceWarning)
-        return gsovi.solve(mdp, tol=0).value
 
 
 def policy_loss(mdp: gsovi.MDP, q: Array, v_star: Array) -> float:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import gsovi
 from gsovi import examples
-from gsovi.solver import step
+from gsovi.solver import evaluation, step
 
 
 def as_pairs(P, R, discount, form=np.array):
@@ -192,6 +192,7 @@ def test_actions_make_no_table():
 
 
 def test_a_run_that_stalls_warns(monkeypatch):
+    monkeypatch.setattr(evaluation, "STEPS_CALL", -np.inf)  # so that any factor is too dear
     monkeypatch.setattr(step.Stepper, "step", lambda self, backup, goal: np.nan)
     with pytest.warns(gsovi.ConvergenceWarning, match="stopped improving") as caught:
         gsovi.evaluate(gsovi.MDP(*random_arrays(), 0.9), np.zeros(5))
@@ -226,6 +227,9 @@ def test_the_forms_of_a_policy(mdp, policy):
     [
         ([0, 2, 0], "action 2 at state 1, but .* from 0 to 1"),
         ([0, -1, 0], "action -1 at state 1, but"),
+        (np.array([0, 2, 0]), "action 2 at state 1, but"),
+        (np.array([0, -1, 0]), "action -1 at state 1, but"),
+        (np.array([0, 0, 1]), "at state 2, action 1, which is unavailable"),
         ([0, 0.5, 0], "action 0.5 at state 1, but"),
         ([0, np.nan, 0], "action nan at state 1, but"),
         ([0, np.inf, 0], "action inf at state 1, but"),
@@ -262,6 +266,16 @@ def test_an_action_that_a_list_of_pairs_lacks_is_unavailable():
     for policy in ([0, 7], np.eye(21)[[0, 7]]):
         with pytest.raises(ValueError, match="state 1.*unavailable"):
             mdp.under(policy)
+
+
+@pytest.mark.parametrize(("policy", "state"), [([20, 7], 0), ([0, 20], 1), ([0, 0], 1)])
+def test_also_if_it_lies_before_or_beyond_the_states_own(policy, state):
+    mdp = gsovi.MDP.from_pairs(np.eye(3)[[0, 1, 2]], [1, 2, 3], 0.5, [0, 1, 2], [0, 7, 20])
+    with pytest.raises(ValueError, match=f"state {state}.*unavailable"):
+        mdp.under([*policy, 20])
+    last_lacks_it = gsovi.MDP.from_pairs(np.eye(2), [1, 2], 0.5, [0, 1], [20, 0])
+    with pytest.raises(ValueError, match="state 1.*unavailable"):
+        last_lacks_it.under([20, 20])
 
 
 def test_arrays_in_place_of_a_model_are_refused():
