@@ -13,7 +13,7 @@ from scipy import sparse
 
 import gsovi
 from gsovi.examples import ByAction, ByPair, ByState
-from gsovi.model.arrays import Array
+from gsovi.model.arrays import Array, extremes
 from gsovi.operators import q_values, smooth_max
 from gsovi.paper.models import Workload
 
@@ -32,7 +32,7 @@ Answer = tuple[Array | list[float], int]
 
 
 class Entrant(NamedTuple):
-    build: Callable[[Workload], object]  # makes the library's own model
+    build: Callable[..., object]  # from a workload to the library's own model
     solve: Callable[..., Answer]  # takes that model
 
 
@@ -47,38 +47,37 @@ def solve_ours(mdp: gsovi.MDP, temperature: float = 0.0) -> Answer:
     return solution.value, solution.iterations
 
 
-def solve_by_smoothed_iteration(mdp: gsovi.MDP, temperature: float, span: bool) -> Answer:
-    """Equation (16) on the values, stopped by the size of its change or by MacQueen's bounds."""
+def solve_by_smoothed_iteration(mdp: gsovi.MDP, temperature: float) -> Answer:
+    """Equation (16) on the values, stopped by MacQueen's bounds."""
     still_to_come = mdp.discount / (1 - mdp.discount)  # γ + γ² + …, for each unit of change
     v = np.zeros(mdp.n_states)
     for sweeps in range(1, NO_LIMIT):
         change = smooth_max(q_values(mdp, v), 1 / temperature) - v
         v += change
-        middle = (change.max() + change.min()) / 2 if span else 0
-        error_bound = still_to_come * np.abs(change - middle).max()
-        if error_bound <= TOL:
-            return v + still_to_come * middle, sweeps
+        low, high = extremes(still_to_come * change)
+        if high - low <= 2 * TOL:
+            return v + (low + high) / 2, sweeps
     raise ArithmeticError("no convergence")
+
+
+def for_quantecon(workload: Workload) -> ByState | ByPair:
+    """It has no form with a matrix for each action, so those are put in the order of the states."""
+    if not isinstance(workload, ByAction):
+        return workload
+    P, R, discount = workload
+    if isinstance(P, np.ndarray):
+        return ByState(P=np.ascontiguousarray(P.transpose(1, 0, 2)), R=R, discount=discount)
+    n_states, n_actions = R.shape
+    states, actions = np.divmod(np.arange(R.size), n_actions)
+    by_pair = sparse.vstack(P, format="csr")[actions * n_states + states]
+    return ByPair(P=by_pair, R=R.ravel(), discount=discount, states=states, actions=actions)
 
 
 def build_quantecon(workload: Workload) -> "quantecon.markov.DiscreteDP":
     from quantecon.markov import DiscreteDP
 
-    R, discount = workload.R, workload.discount
-    if isinstance(workload, ByPair):
-        return DiscreteDP(R, workload.P, discount, workload.states, workload.actions)
-    if isinstance(workload, ByState):
-        return DiscreteDP(R, workload.P, discount)
-
-    # It has no form with a matrix for each action, so those are put in the order of the states.
-    if isinstance(workload.P, np.ndarray):
-        by_state = np.ascontiguousarray(workload.P.transpose(1, 0, 2))
-        return DiscreteDP(R, by_state, discount)
-    n_states, n_actions = R.shape
-    states, actions = np.divmod(np.arange(R.size), n_actions)
-    stacked = sparse.vstack(workload.P, format="csr")
-    by_pair = stacked[actions * n_states + states]
-    return DiscreteDP(R.ravel(), by_pair, discount, states, actions)
+    P, R, *discount_and_pairs = for_quantecon(workload)
+    return DiscreteDP(R, P, *discount_and_pairs)
 
 
 def solve_quantecon(
@@ -89,17 +88,10 @@ def solve_quantecon(
     return result.v, result.num_iter
 
 
-def _require_by_action(workload: Workload) -> ByAction:
-    if not isinstance(workload, ByAction):
-        raise TypeError("this peer is raced only on a matrix for each action")
-    return workload
-
-
-def build_mdpsolver(workload: Workload) -> "mdpsolver.model":
+def build_mdpsolver(workload: ByAction) -> "mdpsolver.model":
     """It takes only nested lists, indexed by state and then by action."""
     import mdpsolver
 
-    workload = _require_by_action(workload)
     rewards = workload.R.tolist()
     model = mdpsolver.model()
     if isinstance(workload.P, np.ndarray):
@@ -133,17 +125,17 @@ def solve_mdpsolver(model: "mdpsolver.model", method: str) -> Answer:
     return model.getValueVector(), 0
 
 
-def build_toolbox_pi(workload: Workload) -> "mdptoolbox.mdp.MDP":
+def build_toolbox_pi(workload: ByAction) -> "mdptoolbox.mdp.MDP":
     from mdptoolbox.mdp import PolicyIteration
 
-    P, R, discount = _require_by_action(workload)
+    P, R, discount = workload
     return PolicyIteration(P, R, discount, max_iter=NO_LIMIT)
 
 
-def build_toolbox_mpi(workload: Workload) -> "mdptoolbox.mdp.MDP":
+def build_toolbox_mpi(workload: ByAction) -> "mdptoolbox.mdp.MDP":
     from mdptoolbox.mdp import PolicyIterationModified
 
-    P, R, discount = _require_by_action(workload)
+    P, R, discount = workload
     return PolicyIterationModified(P, R, discount, epsilon=TOL)
 
 
@@ -153,12 +145,12 @@ def solve_toolbox(model: "mdptoolbox.mdp.MDP") -> Answer:
 
 
 def _each_method(
-    library: str, build: Callable[[Workload], object], solve: Callable[..., Answer]
+    library: str, build: Callable[..., object], solve: Callable[..., Answer]
 ) -> dict[str, Entrant]:
     """A library's value iteration, policy iteration and modified policy iteration."""
     return {
         f"{library} {method.upper()}": Entrant(build=build, solve=partial(solve, method=method))
-        for method in ("vi", "pi", "mpi")
+        for method in ("mpi", "pi", "vi")  # the most often fastest first
     }
 
 
@@ -175,13 +167,6 @@ TUNED = {
     )
     for k in OTHER_KS
 }
-# The rivals at a positive temperature, which no peer handles.
-SMOOTHED = {
-    "smoothed iteration": Entrant(
-        build=build_ours, solve=partial(solve_by_smoothed_iteration, span=False)
-    ),
-    "the same, with bounds": Entrant(
-        build=build_ours, solve=partial(solve_by_smoothed_iteration, span=True)
-    ),
-}
+# The rival at a positive temperature, which no peer handles.
+SMOOTHED = {"smoothed iteration": Entrant(build=build_ours, solve=solve_by_smoothed_iteration)}
 ENTRANTS = {"gsovi": Entrant(build=build_ours, solve=solve_ours), **PEERS, **TUNED, **SMOOTHED}

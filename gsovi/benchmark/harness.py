@@ -23,7 +23,7 @@ from gsovi.paper.models import make, size_of
 
 SETUP_SECONDS = 300  # for imports, compiling and generating the workload
 POLL_SECONDS = 0.05  # between looks at the worker; waking for each message would disturb timings
-REPEAT_SHARE = 0.1  # of the time limit: short timings are repeated for this long, to steady them
+REPEAT_SHARE = 0.05  # of the time limit: short timings are repeated for this long, to steady them
 MOST_REPEATS = 1000  # more would not move the median
 WARM_UP_DISCOUNT = 0.5  # so low that any method is done at once
 STDOUT, STDERR = 1, 2  # as file descriptors, to which compiled code writes too
@@ -48,12 +48,10 @@ def measure(
     memory_limit: float,
     temperature: float = 0.0,
     trace_memory: bool = False,
-    solve_limit: float | None = None,
 ) -> Result:
     """The `status`, and if that is "ok" the median seconds to `build` and `solve`, and the `value`.
 
     Each build and each solve may take `time_limit` seconds, and the process `memory_limit` GB.
-    A solve may be held to a tighter `solve_limit`.
     """
     task = Task(
         entrant=entrant,
@@ -63,7 +61,7 @@ def measure(
         repeat_seconds=REPEAT_SHARE * time_limit,
         trace_memory=trace_memory,
     )
-    seconds_for = {"setup": SETUP_SECONDS, "build": time_limit, "solve": solve_limit or time_limit}
+    seconds_for = {"setup": SETUP_SECONDS, "build": time_limit, "solve": time_limit}
 
     if sys.platform == "win32":
         context = multiprocessing.get_context("spawn")

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from gsovi import MDP, examples
 from gsovi.paper.synthetic import (
+    aiyagari_pairs,
     clusters,
     dense,
     deterministic,
@@ -30,9 +31,9 @@ from gsovi.paper.synthetic import (
 Workload = examples.ByAction | examples.ByState | examples.ByPair
 
 # "real" models are ones that people solve. The "main" synthetic ones cover the common structures.
-# The "other" synthetic ones each try an unusual structure. On the "creeping" ones the policy
-# changes one state at a time. Those two groups stand for no common use, so no mean includes them.
-Group = Literal["real", "main", "other", "creeping"]
+# The "other" ones each try an unusual structure or form. On the "far" ones the news of a reward
+# must cross many states. Those two groups stand for no common use, so no headline includes them.
+Group = Literal["real", "main", "other", "far"]
 
 SMALLEST_SIZE = 9  # whatever the scale, so that a square grid still has a cell in its middle
 
@@ -49,7 +50,8 @@ MODELS = [
     Model(
         name="growth", function=examples.growth, sizes=[500, 2000], group="real", small={"n": 60}
     ),
-    Model(name="aiyagari", function=examples.aiyagari, sizes=[200], group="real", small={"n": 30}),
+    Model(name="aiyagari", function=examples.aiyagari, sizes=[200], group="other", small={"n": 30}),
+    Model(name="aiyagari_pairs", function=aiyagari_pairs, sizes=[200], group="real"),
     Model(
         name="savings",
         function=examples.savings,
@@ -71,7 +73,7 @@ MODELS = [
         name="maze",
         function=examples.maze,
         sizes=[100],
-        group="real",
+        group="far",
         small={"n": 10, "discount": 0.99},
     ),
     Model(
@@ -101,8 +103,8 @@ MODELS = [
     Model(name="ring_with_jumps", function=ring_with_jumps, sizes=[2000], group="other"),
     Model(name="secretary", function=secretary, sizes=[4000], group="other"),
     Model(name="machine_replacement", function=machine_replacement, sizes=[2000], group="other"),
-    Model(name="river", function=long_river, sizes=[5000], group="creeping"),
-    Model(name="river_swapped", function=swapped_river, sizes=[5000], group="creeping"),
+    Model(name="river", function=long_river, sizes=[5000], group="far"),
+    Model(name="river_swapped", function=swapped_river, sizes=[5000], group="far"),
 ]
 
 

@@ -1,12 +1,13 @@
 """The benchmark's synthetic models, each with about S states.
 
 Each has another structure, as a guard against tuning the solver to the models in `gsovi.examples`.
-The two rivers are the exception: they are that module's, with a longer horizon.
+The exceptions are that module's own: two rivers with a longer horizon, and Aiyagari's as pairs.
 """
 
 from itertools import product
 
 import numpy as np
+from scipy import sparse
 
 from gsovi.examples import (
     DOWN,
@@ -14,6 +15,8 @@ from gsovi.examples import (
     RIGHT,
     UP,
     ByAction,
+    ByPair,
+    aiyagari,
     along_line,
     moves,
     neighbours_in_square,
@@ -73,6 +76,15 @@ def queue(S: int) -> ByAction:
     P = [moves(next_length, [service, no_arrival - service, arrival]) for service in service_rates]
     cost = cost_when_full * length / S + service_rates**2
     return ByAction(P=P, R=-cost, discount=0.9999)
+
+
+def aiyagari_pairs(n: int) -> ByPair:
+    """Aiyagari's household as sparse pairs, which suits QuantEcon far better than a dense array."""
+    P, R, discount = aiyagari(n)
+    available = np.isfinite(R)
+    states, actions = np.nonzero(available)
+    rows = sparse.csr_matrix(P[available])
+    return ByPair(P=rows, R=R[available], discount=discount, states=states, actions=actions)
 
 
 def long_river(S: int) -> ByAction:

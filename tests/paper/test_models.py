@@ -13,6 +13,7 @@ from scipy import sparse
 
 from gsovi import examples, optimal_relaxation, solve
 from gsovi.batch.catalog import find_notebook
+from gsovi.operators import q_values
 from gsovi.paper import synthetic
 from gsovi.paper.models import MODELS, WORKLOADS, make, size_of, small_models
 
@@ -100,7 +101,15 @@ def test_a_workload_that_has_been_raced_keeps_its_name():
 
 @pytest.mark.parametrize("model", [m for m in MODELS if m.group == "real"], ids=lambda m: m.name)
 def test_a_real_model_is_exported(model):
-    assert model.function.__name__ in examples.__all__, "mark the function with @_example"
+    name = model.function.__name__.removesuffix("_pairs")
+    assert name in examples.__all__, "mark the function with @_example"
+
+
+def test_aiyagaris_pairs_are_the_same_model():
+    dense, pairs = (make(name, 0.1).mdp() for name in ("aiyagari", "aiyagari-pairs"))
+    assert (dense.rewards == pairs.rewards).all()
+    v = np.arange(dense.n_states)
+    assert q_values(pairs, v) == pytest.approx(q_values(dense, v))
 
 
 @pytest.mark.parametrize("name", WORKLOADS)
