@@ -19,6 +19,7 @@ from gsovi.model.stored import StoredModel
 UNDERFLOW = 1e-300  # more than all the error that subnormal numbers can add
 ROUND_UP = 1 + 1e-14  # a factor that covers the rounding in a bound's own arithmetic
 EXP_AND_LOG_ROUNDINGS = 26  # in a smooth maximum of n actions, for each unit of log n
+WORTH_REMOVING = 10  # moving the origin is not worth it to remove under a tenth of the rounding
 
 
 class Backup(NamedTuple):
@@ -37,6 +38,10 @@ class Backup(NamedTuple):
     @property
     def bound(self) -> float:
         return (self.half_width + self.rounding) * ROUND_UP
+
+    @property
+    def new_origin_could_help(self) -> bool:
+        return WORTH_REMOVING * self.removable_rounding > self.rounding
 
 
 class Equation:

@@ -19,7 +19,6 @@ from gsovi.solver.step import Stepper
 # reward may travel only one state in each step, and may have more than one journey to make.
 PATIENCE = 1000
 DIVERGED = 4  # rounding of so many times the best bound; a new origin alone may triple the bound
-WORTH_REMOVING = 10  # moving the origin is not worth it to remove under a tenth of the rounding
 AIM_BELOW = 3  # a step aims this far below what would end the run, so that it seldom just misses
 
 
@@ -117,7 +116,6 @@ def _iterate(
     """Improve v until there is a reason to stop. Returns values, Q-values and that reason."""
     stepper = Stepper(equation.model, smooth=equation.temperature > 0)
     v = _centred(v)
-    last_bound = math.inf
     while True:
         backup = equation.backup(v)
         history.record(backup.bound)
@@ -127,18 +125,16 @@ def _iterate(
         if stop is not None:
             break
 
-        if _rounding_is_in_the_way(backup, last_bound):
+        if _rounding_is_in_the_way(backup, history):
             # Go on with the equation for V less the present estimate. That is tiny, so it rounds
             # far less. The estimate is the new origin.
             equation = equation.moved(backup)
             v = np.zeros_like(v)
-            last_bound = math.inf  # the next is often far higher, and that is no sign of circling
         else:
             # The bound shrinks with the residual's span, so this says which span would end the run.
             span_per_error = backup.span / backup.half_width
             final_span = span_per_error * max(tol, backup.rounding)
             v = _centred(v + stepper.step(backup, final_span / AIM_BELOW))
-            last_bound = backup.bound
         del backup  # before the next is made: its arrays are as large as the model's
 
     # The bound may rise for many steps while the policy improves, so the last iterate is kept
@@ -157,8 +153,7 @@ def _reason_to_stop(backup: Backup, tol: float, history: History) -> Stop | None
     if not math.isfinite(backup.bound):
         return Stop.STALLED
     steps_could_help = backup.half_width > backup.rounding
-    new_origin_could_help = WORTH_REMOVING * backup.removable_rounding > backup.rounding
-    if not (steps_could_help or new_origin_could_help):
+    if not (steps_could_help or backup.new_origin_could_help):
         return Stop.AT_ROUNDING_LEVEL
     if history.steps_since_best >= PATIENCE + 2 * len(backup.tv):
         return Stop.STALLED
@@ -167,12 +162,12 @@ def _reason_to_stop(backup: Backup, tol: float, history: History) -> Stop | None
     return None
 
 
-def _rounding_is_in_the_way(backup: Backup, last_bound: float) -> bool:
+def _rounding_is_in_the_way(backup: Backup, history: History) -> bool:
     dominates_the_bound = backup.half_width <= backup.rounding
     # Among tied actions, rounding can also send the policy round in circles. The signs are a bound
-    # that has not fallen, and a residual that the rounding in v alone could explain.
-    circling = backup.bound >= last_bound and backup.span <= backup.removable_rounding
-    return dominates_the_bound or circling
+    # that has got no better, and a residual that the rounding in v alone could explain.
+    circling = not history.last_is_best and backup.span <= backup.removable_rounding
+    return (dominates_the_bound or circling) and backup.new_origin_could_help
 
 
 def _centred(v: Array) -> Array:
