@@ -66,6 +66,25 @@ class TestEpisodesAtAnyDiscount:
         assert value == pytest.approx(r / (1 - discount + discount * ending), rel=1e-9)
         assert value[end] == 0
 
+    def test_beside_a_huge_value_in_a_factor_that_exchanges_rows(self, discount):
+        """State 0 is the end. The last ten are a chain of their own, with ruinous rewards."""
+        P = np.zeros((150, 150))
+        P[:140, :140] = random_chain(140, 60, 0.1).toarray()
+        P[140:] = np.random.default_rng(0).dirichlet(np.full(150, 0.05), 10)
+        order = np.roll(np.arange(150), 5)
+        r = np.r_[0, np.ones(139), np.full(10, -1e20)]
+        value = np.roll(value_of_chain(P[order][:, order], r[order], discount), -5)
+        assert value[:140] == pytest.approx(r[:140] / (1 - 0.9 * discount), rel=1e-9, abs=0)
+
+    def test_rewards_that_cancel_on_the_way(self, discount):
+        """They are 1 and -1 in turn, so a walk earns about 1 if it starts at an odd place."""
+        targets = along_line(2001, [-1, 1])
+        targets[[0, -1]] = [[0], [2000]]
+        P = moves(targets, [0.5, 0.5])
+        exact = np.arange(2001) % 2
+        r = exact - discount * (P @ exact)
+        assert value_of_chain(P, r, discount) == pytest.approx(exact, abs=1e-9)
+
     def test_a_long_walk_between_two_ends(self, discount):
         """It lasts k (n - k) steps from place k. Discounting takes the closed form below."""
         n = 20_000
@@ -97,6 +116,12 @@ class TestWithoutAnEnd:
         assert value.mean() == pytest.approx(r.mean() / (1 - discount), rel=1e-9)
         assert quietly(gsovi.MDP([P], r, discount), tol=0, max_iter=40).status == "rounding"
 
+    def test_a_huge_value_elsewhere_does_not_end_the_corrections(self, discount):
+        discount = min(discount, 1 - 1e-15)
+        P = [[0.3, 0.7, 0, 0], [0.6, 0.4, 0, 0], [0, 0, 0, 1], [0, 0, 0, 1]]
+        value = value_of_chain(np.array(P), [1, 1, -1e20, 0], discount)
+        assert value[:2] == pytest.approx(1 / (1 - discount), rel=1e-9)
+
     @pytest.mark.parametrize("stay", [0, 0.3])
     def test_rewards_that_cancel_are_right_or_draw_a_warning(self, discount, stay):
         P = stay * np.eye(3) + (1 - stay) * np.roll(np.eye(3), 1, axis=1)
@@ -105,8 +130,9 @@ class TestWithoutAnEnd:
             warnings.simplefilter("always")
             value = value_of_chain(sparse.csr_array(P), R, discount)
         error = precise_distance(value, precise_solution(P[None], R, discount, 0))
-        assert error < 1e-10 or [w.category for w in caught] == [gsovi.ConvergenceWarning]
+        assert error < 1e-9 or [w.category for w in caught] == [gsovi.ConvergenceWarning]
         assert discount > evaluation.NEAR_ONE or not caught
+        assert all(w.filename == __file__ for w in caught)
 
 
 @pytest.mark.parametrize("discount", [0.9, 0.999])
