@@ -12,4 +12,6 @@ def value_of_even_mix(mdp: MDP, q: Array) -> Array:
     """The values of the policy that picks evenly among each state's best actions in q."""
     best = q.max(axis=1, keepdims=True)
     tied = q >= best - TIE * np.abs(best)
+    if tied.sum() == len(q):  # plain actions are quicker to evaluate, and a baseline must be quick
+        return evaluate(mdp, q.argmax(axis=1))
     return evaluate(mdp, tied / tied.sum(axis=1, keepdims=True))
