@@ -53,6 +53,6 @@ def _has_settled(mdp: MDP, q: Array, w: Relaxation, N: float) -> bool:
 
     Otherwise the rounding of one huge Q-value could hold N down for ever, and so keep the bias.
     """
-    rounding = ROUNDING * float(np.max(w, initial=1))  # a w above 1 stretches it
+    rounding = ROUNDING * np.max(w, initial=1)  # a w above 1 stretches it
     allowed = SETTLED / N + rounding * max_norm(q.max(axis=1))
     return np.allclose(q, smoothed_q_bellman(mdp, q, w, N), rtol=rounding, atol=allowed)

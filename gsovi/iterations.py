@@ -28,7 +28,7 @@ def value_iteration(
     w = checked_relaxation(mdp, w)
     N = checked_sharpness(N)
     # This is `smoothed_q_bellman`, without reading q and w again, or relaxing by a w of 1.
-    update = q_values if np.all(w == 1) else partial(relax, w=w)
+    update = q_values if np.array_equal(w, 1) else partial(relax, w=w)
     return orbit(lambda q: update(mdp, smooth_max(q, N)), checked_start(mdp, q0))
 
 

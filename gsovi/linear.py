@@ -168,9 +168,10 @@ def plan_factoring(M: Matrix, cost_limit: float = math.inf) -> Plan:
 
 
 def _solve_dense(M: Array, b: Array) -> Array:
+    S = len(b)
     system = -M
-    system.ravel("K")[:: len(b) + 1] += 1  # that stride runs down the diagonal
-    if len(b) > MOST_STATES_FOR_SCIPY:
+    system.ravel("K")[:: S + 1] += 1  # that stride runs down the diagonal
+    if S > MOST_STATES_FOR_SCIPY:
         return np.linalg.solve(system, b)  # type: ignore[return-value]
     # The transpose needs no copy. Its diagonal dominates each column, so no rows are exchanged.
     factor, pivots, is_singular = dgetrf(system.T, overwrite_a=True)
@@ -252,8 +253,8 @@ def _plan_sparse(M: Sparse, rows: Index, cost_limit: float) -> Plan:
     # SuperLU's own orders tend to improve on that envelope: minimum degree, or its cheaper cousin.
     order: Order = "MMD_AT_PLUS_A" if degrees.max() <= FEW_NEIGHBOURS else "COLAMD"
     return Plan(
-        cost=cost + PER_ELIMINATION * float(widths @ widths),
-        size=SPARSE_FACTOR_BYTES * float(widths.sum()),
+        cost=cost + PER_ELIMINATION * widths.dot(widths),
+        size=SPARSE_FACTOR_BYTES * widths.sum(),
         solve=_sparse_solver(M, order),
     )
 

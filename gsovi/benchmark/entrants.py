@@ -51,13 +51,14 @@ def solve_by_smoothed_iteration(mdp: gsovi.MDP, temperature: float) -> Answer:
     """Equation (16) on the values, stopped by MacQueen's bounds."""
     still_to_come = mdp.discount / (1 - mdp.discount)  # γ + γ² + …, for each unit of change
     v = np.zeros(mdp.n_states)
-    for sweeps in range(1, NO_LIMIT):
+    sweeps = 0
+    while True:
+        sweeps += 1
         change = smooth_max(q_values(mdp, v), 1 / temperature) - v
         v += change
         low, high = extremes(still_to_come * change)
         if high - low <= 2 * TOL:
             return v + (low + high) / 2, sweeps
-    raise ArithmeticError("no convergence")
 
 
 def for_quantecon(workload: Workload) -> ByState | ByPair:
@@ -92,18 +93,13 @@ def build_mdpsolver(workload: ByAction) -> "mdpsolver.model":
     """It takes only nested lists, indexed by state and then by action."""
     import mdpsolver
 
-    rewards = workload.R.tolist()
+    matrices = [sparse.csr_matrix(matrix) for matrix in workload.P]
+    probabilities = [_rows(matrix.data, matrix) for matrix in matrices]
+    columns = [_rows(matrix.indices, matrix) for matrix in matrices]
     model = mdpsolver.model()
-    if isinstance(workload.P, np.ndarray):
-        by_state = workload.P.transpose(1, 0, 2).tolist()
-        model.mdp(workload.discount, rewards, tranMatWithZeros=by_state)
-        return model
-
-    probabilities = [_rows(matrix.data, matrix) for matrix in workload.P]
-    columns = [_rows(matrix.indices, matrix) for matrix in workload.P]
     model.mdp(
         workload.discount,
-        rewards,
+        workload.R.tolist(),
         tranMatProbs=_by_state(probabilities),
         tranMatColumns=_by_state(columns),
     )

@@ -46,7 +46,7 @@ def _check_entries(P: Matrix, rounded_zero: float, name_row: NameRow, states: Na
     if not isinstance(P, np.ndarray):
         P.sum_duplicates()
     values = arrays.entries(P)
-    least = float(values.min(initial=1))
+    least = values.min(initial=1)
     if least > 0:
         return False
     if not least >= -rounded_zero:  # written so that a NaN fails too
