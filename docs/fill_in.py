@@ -20,10 +20,10 @@ import pandas as pd
 from scipy.stats import gmean
 
 from gsovi.paper.files import read_text, write_file
-from gsovi.paper.models import GROUP_OF, WORKLOADS
+from gsovi.paper.models import GROUP_OF
 from gsovi.paper.notebooks import record_of
 from gsovi.paper.parameters import as_text
-from gsovi.paper.prose import listing, markdown_table
+from gsovi.paper.prose import markdown_table
 from gsovi.paper.published import ERROR_TABLES, TITLES, published_rows, published_settings
 from gsovi.review.judging import HOLDS
 from gsovi.review.scorecard import Scorecard
@@ -244,14 +244,14 @@ def in_words(count: int) -> str:
     return WORDS[count] if count < len(WORDS) else str(count)
 
 
-def speed(real: pd.DataFrame) -> str:
+def speed(rows: pd.DataFrame) -> str:
     """Against the libraries that were in fact the fastest, not all that were raced."""
-    rivals = " or ".join(real.peer.str.split().str[0].unique())
-    worst = real.loc[real.with_build.idxmin()]
+    rivals = " or ".join(rows.peer.str.split().str[0].unique())
+    ratios = rows.with_build
     return (
-        f"from your arrays to the answer, `solve` is {gmean(real.with_build):.1f} times as fast as "
-        f"the best untuned method of {rivals}, in the geometric mean. In its worst case, the "
-        f"{worst.workload} model, it takes {1 / worst.with_build:.1f} times as long."
+        f"`solve`, which is policy iteration, is {ratios.median():.1f} times as fast in the median "
+        f"as the best untuned method of {rivals}, from your arrays to the answer. That ratio "
+        f"ranges from {ratios.min():.1f} to {ratios.max():.1f}."
     )
 
 
@@ -262,8 +262,8 @@ def scorecard() -> str:
 
 @block
 def headline() -> str:
-    real = raced("real")
-    return f"On [{in_words(len(real))} real cases](docs/performance.md), {speed(real)}"
+    rows = raced("real")
+    return f"On [{in_words(len(rows))} real cases](docs/performance.md), {speed(rows)}"
 
 
 @block
@@ -310,22 +310,7 @@ def machine() -> str:
     return f"Measured on {description}, {numpy_version}."
 
 
-@block
-def cases() -> str:
-    real = raced("real").workload
-    models = {WORKLOADS[name].function for name in real}
-    return (
-        f"A case is a model at one size. The {in_words(len(real))} real cases come from "
-        f"{in_words(len(models))} [models that people solve](api.md#gsoviexamples). "
-        f"The main synthetic ones ({listing(raced('main').workload)}) cover the "
-        f"common structures, and are averaged. The others ({listing(raced('other').workload)}) "
-        "each try an unusual structure. They and the two rivers stand for no common use, so no "
-        "mean includes them."
-    )
-
-
-@block
-def race() -> str:
+def race_table(rows: pd.DataFrame) -> str:
     headings = {
         "peer": "fastest peer",
         "peer_ms": "its ms",
@@ -334,56 +319,44 @@ def race() -> str:
         "ratio": "solving only",
         "tuned": "against the best k too",
     }
-    return markdown_table(read("benchmark_summary").rename(columns=headings), ".2f")
+    return markdown_table(rows.rename(columns=headings), ".2f")
+
+
+@block
+def real() -> str:
+    rows = raced("real")
+    return (
+        f"{race_table(rows)}\n\n"
+        f"The median ratio is {rows.with_build.median():.2f}, and the geometric mean "
+        f"{gmean(rows.with_build):.2f}. The median is {rows.ratio.median():.2f} for solving only, "
+        f"and {rows.tuned.median():.2f} against the best `k`."
+    )
+
+
+@block
+def synthetic() -> str:
+    return race_table(pd.concat([raced("main"), raced("other")]))
 
 
 @block
 def opening() -> str:
-    real = raced("real")
-    return f"On {in_words(len(real))} cases that people really solve, {speed(real)}"
+    rows = raced("real")
+    return f"On {in_words(len(rows))} cases that people really solve, {speed(rows)}"
 
 
 @block
-def summary() -> str:
-    real = raced("real")
-    main = raced("main")
-    best = real.with_build.idxmax()
-    return (
-        f"- On the real cases, the median ratio is {real.with_build.median():.1f}.\n"
-        f"- Without the best case, {real.workload[best]}, the mean is "
-        f"{gmean(real.with_build.drop(best)):.1f}.\n"
-        f"- If QuantEcon may use its best `k`, the mean is {gmean(real.tuned):.1f}.\n"
-        f"- On the {in_words(len(main))} main synthetic cases, solving alone is "
-        f"{gmean(main.ratio):.1f} times as fast."
-    )
+def far() -> str:
+    steps = read("benchmark").query("entrant == 'gsovi'").set_index("workload").iterations
+    rows = raced("far")
+    return race_table(rows.assign(**{"our steps": rows.workload.map(steps).astype(int)}))
 
 
 @block
-def more_steps() -> str:
-    runs = read("benchmark").set_index(["workload", "entrant"])
-    sentences = []
-    for name in ("secretary", "machine-replacement"):
-        ours = runs.loc[name, "gsovi"]
-        theirs = runs.loc[name, "QuantEcon PI"]
-        sentences.append(
-            f"- On {name}, policy iteration takes {theirs.iterations:.0f} steps and "
-            f"{MS_PER_SECOND * theirs.total:.1f} ms. We take {ours.iterations:.0f} steps and "
-            f"{MS_PER_SECOND * ours.total:.1f} ms."
-        )
-    return "\n".join(sentences)
-
-
-@block
-def creeping() -> str:
-    runs = read("benchmark").query("entrant in ['gsovi', 'QuantEcon PI', 'QuantEcon MPI']")
-    runs = runs[runs.workload.map(GROUP_OF) == "creeping"]
-    ours = runs.query("entrant == 'gsovi'").set_index("workload").total
-    table = runs[["workload", "entrant"]].assign(
-        steps=runs.iterations.map("{:.0f}".format).where(runs.status == "ok", runs.status),
-        seconds=runs.total,
-        ratio=runs.total / runs.workload.map(ours),
-    )
-    return markdown_table(table, ".3g")
+def calls() -> str:
+    runs = read("benchmark_calls").set_index(["workload", "call"])
+    ratios = (runs.theirs / runs.ours).unstack(sort=False)
+    ratios.loc["geometric mean"] = gmean(ratios)
+    return markdown_table(ratios, ".2f")
 
 
 @block
@@ -392,12 +365,9 @@ def fresh() -> str:
     seconds = runs.pivot(index="workload", columns="library", values="total")
     seconds = seconds.loc[runs.workload.unique(), runs.library.unique()]
     ratio = seconds.QuantEcon / seconds.gsovi
-    others = seconds.drop(columns="gsovi").min(axis=1)
     return (
         f"{markdown_table(seconds, '.2f')}\n\n"
-        f"Here we are {gmean(ratio):.1f} times as fast as QuantEcon in the geometric mean, and "
-        f"{ratio.median():.1f} times in the median. Another library is faster than ours on "
-        f"{listing(seconds.index[others < seconds.gsovi])}."
+        f"In the median, QuantEcon takes {ratio.median():.1f} times as long as we do."
     )
 
 
