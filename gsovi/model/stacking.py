@@ -68,22 +68,28 @@ def _sparse_if_mostly_zeros(pieces: list[Array]) -> Sparse | None:
     """Converts block by block, so that there is never a dense copy, until too much is non-zero."""
     S = pieces[0].shape[1]
     room = SPARSE_BELOW_DENSITY * sum(piece.size for piece in pieces)
-    data = []
-    columns = []
-    lengths = [np.zeros(1, int)]  # the first row starts at 0
+    found = []
     for piece in pieces:
         for run in arrays.row_blocks(piece, LARGE_BLOCK):
             block = piece[run]
-            non_zeros = np.flatnonzero(block != 0)
+            non_zeros = np.flatnonzero(block != 0).astype(np.int32)
             room -= len(non_zeros)
             if room <= 0:
                 return None
-            row, column = np.divmod(non_zeros.astype(np.int32), S)
-            data.append(block.take(non_zeros))
-            columns.append(column)
-            lengths.append(np.bincount(row, minlength=len(block)))
+            found.append((block, non_zeros))
+
+    # Only now are they copied, which takes far longer than finding them.
+    data = []
+    columns = []
+    lengths = [np.zeros(1, int)]  # the first row starts at 0
+    for block, non_zeros in found:
+        row, column = np.divmod(non_zeros, S)
+        data.append(block.take(non_zeros))
+        columns.append(column)
+        lengths.append(np.bincount(row, minlength=len(block)))
+    del found
     values = np.concatenate(data)
-    data.clear()  # before the next copy is made
+    del data  # before the next copy is made
     starts = np.concatenate(lengths).cumsum(dtype=arrays.index_type(len(values)))
     return Sparse((values, np.concatenate(columns), starts), (len(starts) - 1, S))
 
