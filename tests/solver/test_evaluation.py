@@ -66,15 +66,20 @@ class TestEpisodesAtAnyDiscount:
         assert value == pytest.approx(r / (1 - discount + discount * ending), rel=1e-9)
         assert value[end] == 0
 
-    def test_beside_a_huge_value_in_a_factor_that_exchanges_rows(self, discount):
-        """State 0 is the end. The last ten are a chain of their own, with ruinous rewards."""
-        P = np.zeros((150, 150))
-        P[:140, :140] = random_chain(140, 60, 0.1).toarray()
-        P[140:] = np.random.default_rng(0).dirichlet(np.full(150, 0.05), 10)
-        order = np.roll(np.arange(150), 5)
-        r = np.r_[0, np.ones(139), np.full(10, -1e20)]
-        value = np.roll(value_of_chain(P[order][:, order], r[order], discount), -5)
-        assert value[:140] == pytest.approx(r[:140] / (1 - 0.9 * discount), rel=1e-9, abs=0)
+    @pytest.mark.parametrize("seed", range(6))
+    def test_beside_a_huge_value_in_a_factor_that_exchanges_rows(self, discount, seed):
+        """There are three ends. A ruinous state may lead to any other, but no other to it."""
+        rng, states = np.random.default_rng(seed), np.arange(120)
+        ruinous, ends = states % 4 == 1, states % 40 == 0
+        safe = states[~ruinous & ~ends]
+        P = np.zeros((120, 120))
+        for i in states:
+            P[i, rng.choice(states if ruinous[i] else safe, 15)] = 1
+            P[i] *= 0.9 / P[i].sum()
+            P[i, 40 * rng.integers(3)] += 0.1
+        P[ends] = np.eye(120)[ends]
+        value = value_of_chain(P, np.select([ruinous, ends], [-1e20, 0], 1), discount)
+        assert value[safe] == pytest.approx(1 / (1 - 0.9 * discount), rel=1e-9)
 
     def test_rewards_that_cancel_on_the_way(self, discount):
         """They are 1 and -1 in turn, so a walk earns about 1 if it starts at an odd place."""
@@ -169,9 +174,10 @@ def test_a_huge_value_counts_however_far_off_it_is():
     assert value == pytest.approx(2e150 * 0.5 ** np.arange(400)[::-1], rel=1e-14)
 
 
-def test_values_that_could_overflow_are_refused():
+@pytest.mark.parametrize(("reward", "discount"), [(1e308, 0.9), (1e289, 0.99)])
+def test_values_that_could_overflow_are_refused(reward, discount):
     with pytest.raises(ValueError, match="could overflow"):
-        value_of_chain(np.eye(2), [1e308, 1], 0.9)
+        value_of_chain(np.eye(2), [reward, 1], discount)
 
 
 class TestTheWayThatIsTaken:

@@ -204,7 +204,13 @@ def test_there_is_no_leap_where_it_would_cost_more_than_it_saves(name, leaps):
     assert leaps == []
 
 
-def test_nor_if_the_factor_would_not_fit(leaps, monkeypatch):
+def test_a_dear_factor_waits_until_the_creep_has_cost_about_as_much(leaps, monkeypatch):
+    monkeypatch.setattr(heading, "CHEAP_CALL", -np.inf)
+    assert 30 < gsovi.solve(CREEPING["tolls"].mdp()).iterations < 80
+    assert leaps
+
+
+def test_there_is_no_leap_if_the_factor_would_not_fit(leaps, monkeypatch):
     mdp = examples.river(100).mdp()
     monkeypatch.setattr(memory, "memory", lambda: 100)
     monkeypatch.setattr(memory, "ALWAYS_FITS", 0)
