@@ -249,9 +249,10 @@ def speed(rows: pd.DataFrame) -> str:
     rivals = " or ".join(rows.peer.str.split().str[0].unique())
     ratios = rows.with_build
     return (
-        f"`solve`, which is policy iteration, is {ratios.median():.1f} times as fast in the median "
-        f"as the best untuned method of {rivals}, from your arrays to the answer. That ratio "
-        f"ranges from {ratios.min():.1f} to {ratios.max():.1f}."
+        f"from your arrays to the answer, `solve` is {ratios.median():.1f} times as fast as the "
+        f"best untuned method of {rivals}. That is the median, and the range is "
+        f"{ratios.min():.1f} to {ratios.max():.1f}. `solve` is policy iteration, and not the "
+        "paper's method."
     )
 
 
