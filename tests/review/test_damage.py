@@ -193,6 +193,13 @@ class TestTheEndOfAFile:
         path.write_bytes(path.read_bytes()[:-8])
         damage(stem)
 
+    def test_a_number_that_is_short_by_chance_does_not_hide_that(self, results, damage):
+        path = results / f"{TABLE5}_race.csv"
+        header, first, *rest = path.read_text().splitlines()
+        rounded = f"{first.rpartition(',')[0]},{float(first.rpartition(',')[2]):.4f}"
+        path.write_text("\n".join([header, rounded, *rest])[:-7])
+        assert "cut short" in damage(f"{TABLE5}_race")
+
     @pytest.mark.parametrize("release", [None, "a7a0f27", "8a01675", "2f75694", "3a0db26"])
     def test_its_last_newline_is_not_needed(self, tmp_path, results, release, capsys):
         folder = unpack_release(release, tmp_path / "old") / "results" if release else tmp_path
