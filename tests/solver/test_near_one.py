@@ -6,7 +6,7 @@ from helpers import as_sparse, precise_distance, precise_solution, quietly, rand
 
 import gsovi
 from gsovi import examples, linear
-from gsovi.solver import refine, step
+from gsovi.solver import heading, refine, step
 
 
 def line(S, discount, form):
@@ -80,10 +80,15 @@ def test_so_does_one_that_wanders(monkeypatch):
     assert precise_distance(solution.value, exact) <= solution.error_bound
 
 
-def test_max_iter_keeps_a_better_policy_although_its_bound_is_worse():
-    solution = quietly(examples.river(100).mdp(), max_iter=12)
+@pytest.fixture
+def no_leaps(monkeypatch):
+    monkeypatch.setattr(heading, "FIRST_WAIT", np.inf)
+
+
+def test_max_iter_keeps_a_better_policy_although_its_bound_is_worse(no_leaps):
+    solution = quietly(examples.river(100).mdp(), max_iter=30)
     assert solution.error_bound > solution.history[0]
-    assert solution.policy.sum() > quietly(examples.river(100).mdp(), max_iter=1).policy.sum() + 8
+    assert solution.policy.sum() > quietly(examples.river(100).mdp(), max_iter=1).policy.sum() + 20
 
 
 def with_a_ruinous_state():
@@ -116,7 +121,11 @@ class TestAFactorThatFails:
         monkeypatch.setattr(refine, "solve_shifted", fail)
         return calls
 
-    def test_is_not_tried_again(self, failures):
+    def test_is_not_tried_again(self, failures, no_leaps):
+        assert gsovi.solve(examples.maze(30).mdp()).converged
+        assert len(failures) == 1
+
+    def test_but_for_the_first_leap(self, failures):
         assert gsovi.solve(examples.maze(30).mdp()).converged
         assert len(failures) == 2  # once for a step, and once for a leap
 
