@@ -167,7 +167,8 @@ def _rounding_is_in_the_way(backup: Backup, history: History) -> bool:
     # Among tied actions, rounding can also send the policy round in circles. The signs are a bound
     # that has got no better, and a residual that the rounding in v alone could explain.
     circling = not history.last_is_best and backup.span <= backup.removable_rounding
-    return (dominates_the_bound or circling) and backup.new_origin_could_help
+    # Near γ = 1 both signs show just after a move, when another would only start the steps afresh.
+    return dominates_the_bound or (circling and backup.new_origin_could_help)
 
 
 def _centred(v: Array) -> Array:
