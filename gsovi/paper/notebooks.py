@@ -194,7 +194,9 @@ RECORDS = [
         title="Table IV",
         subject="seconds for one iteration",
         row=SIZE,
-        note="Seconds depend on the machine, so only their ratios are compared.",
+        note="Seconds depend on the machine, so none is compared. SOVI's step and G-SOVI's are "
+        "the same arithmetic (Remark 3), and we time one function for both. The paper's two "
+        "columns differ, and it draws no conclusion from that. We did not time the authors' code.",
         inferred_parameters=("discount", "low"),
         tables=(SECONDS, LOAD),
         builds_whole_matrix=True,

@@ -3,20 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from gsovi.paper.published import published_rows
-from gsovi.review.claims import NEWTON, TABLE2, TABLE4, TABLE5
+from gsovi.review.claims import NEWTON, TABLE2, TABLE5
 from gsovi.review.judging import NOISY
 from gsovi.review.stored import Item, NotStored
 
-SAME_RATIO = 0.25  # two ratios of timings count as equal if they differ by less than this share
 UNJUDGED = f"This comparison was not judged: {NOISY}."
 
 
 class Remark(NamedTuple):
     heading: str
-    sentences: list[str]  # the report's abstract may quote the first alone
+    sentences: list[str]
 
 
 def steps_to_converge(table2: Item) -> list[str]:
@@ -31,22 +27,6 @@ def steps_to_converge(table2: Item) -> list[str]:
         "that Algorithm 1 prints.",
         f"So the printed matrix costs {printed - exact:.2f} steps, and the relaxation itself "
         f"{exact - sovi:.2f}.",
-    ]
-
-
-def gap_in_time(table4: Item) -> list[str]:
-    entries = published_rows(TABLE4)
-    papers = {
-        name: [float(row["mean"]) for row in entries if row["algorithm"] == name] for name in NEWTON
-    }
-    ours = {name: list(table4.published("mean", name).values()) for name in NEWTON}
-    there, here = (np.divide(times["gsovi"], times["sovi"]) for times in (papers, ours))
-    verdict = "reproduces" if np.allclose(here, there, rtol=SAME_RATIO) else "does not reproduce"
-    return [
-        f"The gap in time between SOVI and G-SOVI {verdict}.",
-        f"In the paper, G-SOVI's step takes {there.min():.1f} to {there.max():.1f} times as long "
-        f"as SOVI's, and here {here.min():.2f} to {here.max():.2f} times.",
-        "The two do the same arithmetic, and the paper draws no conclusion from the gap.",
     ]
 
 
@@ -79,7 +59,6 @@ THE_RACE = (
 # By the item that each is about: its heading, what is said whatever the results, and its function.
 REMARKS: dict[str, tuple[str, list[str], Callable[[Item], list[str]]]] = {
     TABLE2: ("Counted in steps", [], steps_to_converge),
-    TABLE4: ("Compared as ratios", [], gap_in_time),
     TABLE5: ("A separate race, which changes no verdict", [THE_RACE], race_at_scaled_times),
 }
 

@@ -27,6 +27,7 @@ TIMED = "timed here"
 CLAIMS_HEADING = "Claims in Section VI"
 MATRIX_HEADING = "Algorithm 1's matrix"
 SAVED = "the authors' repository has them, and we infer that they belong to this figure"
+UNCOMPARED = "its seconds depend on the machine, so none is compared"
 MATRIX_ROW = "N=20"  # of the audit's rows, the smallest N in the paper's Table I
 MORE_DIGITS = 2  # of ours than the paper prints, so that a reader sees how it was rounded
 GAP = "   "  # between columns
@@ -101,6 +102,7 @@ class Scorecard:
         return {
             f"Tables {numerals}": self._about_errors(tables),
             ", ".join(record.title for record in figures): about_curves,
+            "Table IV": [UNCOMPARED],
             CLAIMS_HEADING: self._about_claims(),
             MATRIX_HEADING: self._about_matrix(),
         }

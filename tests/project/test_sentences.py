@@ -77,9 +77,10 @@ class TestTable3:
         assert "only one size" in said("table3_problem_size", n_mdps=1, n_states=5)
 
 
-def test_table4_gives_no_ratio_for_an_empty_column(said):
+def test_table4_gives_the_papers_ratios_and_no_verdict_on_them(said):
     text = said("table4_step_time", n_mdps=1, n_states=30, w=1.3)
-    assert "none times" not in text and "we cannot tell" in text
+    assert "G-SOVI is left empty" in text and "1.7, 2.0, 1.9 and 1.1 times as long" in text
+    assert "cannot test that gap" in text and "reproduce" not in text
 
 
 def test_table5_counts_no_lead_that_is_only_rounding(said):

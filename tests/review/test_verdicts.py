@@ -372,13 +372,10 @@ class TestRemarks:
         status, text = verify()
         assert status == 0 and "matrix costs 7.00 steps, and the relaxation itself 1.00." in text
 
-    def test_table_4s_gap_reproduces_only_with_the_papers_ratios(self, results, alter, verify):
-        assert "SOVI and G-SOVI does not reproduce" in verify()[1]
-        for row in published.published_rows(TABLE4):
-            alter(*entry(TABLE4, row["setting"], row["algorithm"], float(row["mean"]) / 9))
-        assert "SOVI and G-SOVI reproduces" in verify()[1]
-        alter(*entry(TABLE4, "states=100", "gsovi", 0.1202 * 2 / 9))
-        assert "SOVI and G-SOVI does not reproduce" in verify()[1]
+    def test_table_4_gets_no_verdict_on_a_gap_that_one_function_cannot_show(self, results, verify):
+        _, text = verify()
+        assert "We did not time the authors' code" in text and "not reproduce" not in text
+        assert re.search(r"\nTable IV +its seconds depend on the machine", text)
 
     @pytest.mark.parametrize("algorithm", ["sovi", "gsovi"])
     def test_either_method_can_lose_a_row_of_the_scaled_race(self, alter, verify, algorithm):
@@ -387,14 +384,12 @@ class TestRemarks:
         status, text = verify()
         assert status == 0 and "they do in 2 of 3 rows" in text and "99.00 against 18.11" in text
 
-    @pytest.mark.parametrize(
-        ("item", "outcome"), [(TABLE4, "does not reproduce"), (TABLE5, "of 3 rows")]
-    )
-    def test_a_noisy_timing_decides_nothing(self, alter, verify, item, outcome):
-        assert outcome in verify()[1]
-        alter(f"{item}_load", "noisy >= 0", "noisy", 1)
+    def test_a_noisy_race_decides_nothing(self, alter, verify):
+        assert "of 3 rows" in verify()[1]
+        alter(f"{TABLE5}_load", "noisy >= 0", "noisy", 1)
         status, text = verify()
-        assert status == 0 and outcome not in text and "was not judged: its timings were" in text
+        assert status == 0 and "of 3 rows" not in text
+        assert "was not judged: its timings were" in text
 
     @pytest.mark.parametrize(("table", "item"), [(STEPS, TABLE2), (SCALED, TABLE5)])
     def test_a_missing_table_names_its_notebook(self, not_written, verify, table, item):
