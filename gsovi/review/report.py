@@ -12,12 +12,13 @@ from PIL import Image
 from gsovi.paper import published
 from gsovi.paper.files import CAPTION, write_file
 from gsovi.review.judging import NOISY
-from gsovi.review.scorecard import MATRIX_ROW, Scorecard
+from gsovi.review.scorecard import Scorecard
 
 # What a run records about itself, in the order shown.
 FACTS = ("date", "gsovi", "commit", "Python", "libraries", "BLAS", "machine", "seconds")
 # Some text, and then perhaps a link in Markdown, as sources.csv has them.
 TEXT_AND_LINK = re.compile(r"(.*?)(?:\[([^]]*)\]\((https://[^)]*)\)|$)")
+MATRIX_ROW = "N=20"  # of the audit's rows, the one in Table I on which the matrices differ most
 PNG_END = b"IEND\xaeB`\x82"
 
 

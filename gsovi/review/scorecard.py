@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from gsovi.paper import published
@@ -16,7 +17,7 @@ from gsovi.paper.notebooks import (
     Table,
     record_of,
 )
-from gsovi.review.claims import check_claims
+from gsovi.review.claims import TABLE1, check_claims
 from gsovi.review.judging import DOES_NOT_HOLD, HOLDS, HOLDS_IN_PART, NOT_CHECKED
 from gsovi.review.remarks import remarks
 from gsovi.review.stored import NOT_RUN, Item, open_item
@@ -28,7 +29,6 @@ CLAIMS_HEADING = "Claims in Section VI"
 MATRIX_HEADING = "Algorithm 1's matrix"
 SAVED = "the authors' repository has them, and we infer that they belong to this figure"
 UNCOMPARED = "its seconds depend on the machine, so none is compared"
-MATRIX_ROW = "N=20"  # of the audit's rows, the smallest N in the paper's Table I
 MORE_DIGITS = 2  # of ours than the paper prints, so that a reader sees how it was rounded
 GAP = "   "  # between columns
 INDENT = " " * 17  # of the lines below a claim
@@ -120,6 +120,13 @@ class Scorecard:
                 notes.append(table.if_absent)
         return notes
 
+    def converged(self, jacobian: str) -> str:
+        """How many of the audit's runs converge with this matrix, over all the rows of Table I."""
+        table1 = SimpleNamespace(**published.published_settings(TABLE1))
+        late = sum(self.matrix.row(f"N={N}")[f"{jacobian}_unconverged"] for N in table1.N)
+        runs = table1.n_mdps * len(table1.N)
+        return f"{runs - late:.0f} of {runs}"
+
     def summary(self) -> str:
         if not self.compared_anything:
             return "Nothing was compared with the paper."
@@ -171,12 +178,10 @@ class Scorecard:
                 f"its audit is missing; `gsovi reproduce {MATRIX_AUDIT}` makes it",
                 f"the reason: {self.matrix.absent}",
             ]
-        row = self.matrix.row(MATRIX_ROW)
         return [
             "it is not the derivative that the theorems are about",
-            f"at {published.in_words(MATRIX_ROW)}, the paper's iterations leave "
-            f"{row['printed_unconverged']:.0f} of {self.matrix.settings['n_mdps']} runs "
-            f"unconverged, against {row['exact_unconverged']:.0f} with the derivative",
+            f"with it, {self.converged('printed')} runs of G-SOVI in Table I converge in time, and "
+            f"with the derivative {self.converged('exact')}",
         ]
 
     def _claim_lines(self) -> list[str]:

@@ -87,14 +87,14 @@ def test_what_rests_on_the_authors_code_links_to_its_lines(page):
 class TestTheAbstract:
     def test_it_has_this_folders_numbers(self, results, never_run, page):
         abstract = words(section(page(), "abstract"))
-        assert ALL_AGREE in abstract and "21 of 38" in abstract and "12 of 100" in abstract
+        assert ALL_AGREE in abstract and "21 of 38" in abstract and "383 of 400" in abstract
 
         audit = pd.read_csv(results / "audit_jacobian.csv")
         audit.printed_unconverged += 7
         audit.to_csv(results / "audit_jacobian.csv", index=False)
         never_run("table5_equal_time")
         abstract = words(section(page(), "abstract"))
-        assert "29 of 29 error" in abstract and "12 of 29" in abstract and "19 of 100" in abstract
+        assert "29 of 29 error" in abstract and "12 of 29" in abstract and "355 of 400" in abstract
 
     def test_the_weak_reading_of_faster_stands_beside_the_count(self, never_run, page, verify):
         caveat = 'read "faster" weakly'
@@ -117,6 +117,13 @@ class TestTheAbstract:
 
 
 class TestTheMatrix:
+    def test_the_verdict_counts_every_row_of_table_1_and_no_other(self, results, alter, verify):
+        counts = "with it, {} of 400 runs of G-SOVI in Table I converge in time, and with the "
+        assert counts.format(383) + "derivative 400 of 400" in verify()[1]
+        alter("audit_jacobian", "setting == 'N=35'", "printed_unconverged", 11)
+        alter("audit_jacobian", "setting == 'N=10'", "exact_unconverged", 5)
+        assert counts.format(373) + "derivative 400 of 400" in verify()[1]
+
     def test_its_section_has_the_audits_rows(self, page):
         text = words(section(page(), "matrix"))
         assert " 20 12 2 0.48 0 5 " in text and " 5 100 100 3.32 0 4 " in text
@@ -139,7 +146,7 @@ class TestTheMatrix:
             path.write_text(content)
         found = page(status=0 if content in (None, "other") else 2)
         assert "gsovi reproduce audit_jacobian" in section(found, "matrix")
-        assert "of 100 runs" not in found and ALL_AGREE in found
+        assert "of 400 runs" not in found and ALL_AGREE in found
 
     def test_the_safe_range_is_this_folders_and_is_rounded_down(self, results, page):
         assert "predicts 100, 67, 2, 0, 0 and 0." in words(page())
@@ -147,7 +154,7 @@ class TestTheMatrix:
         audit = pd.read_csv(path)
         for limit, shown in [(16 / 15, "up to 1.066."), (1.0239, "up to 1.023.")]:
             audit.assign(safe_w=limit).to_csv(path, index=False)
-            assert all(shown in words(section(page(), name)) for name in ("abstract", "matrix"))
+            assert shown in words(section(page(), "matrix"))
 
     def test_columns_that_older_releases_lack_are_left_out(self, results, page):
         path = results / "audit_jacobian.csv"

@@ -132,7 +132,7 @@ def test_damage_is_named_and_is_no_verdict(results, verify, name, damage):
 )
 def test_a_spreadsheets_copy_gives_the_same_verdict(results, verify, options):
     before = verify()[1].rpartition("\n\n")[2]
-    assert ALL_AGREE in before and "12 of 100" in before
+    assert ALL_AGREE in before and "383 of 400" in before
     for path in [*results.glob("[tf][ai]*.csv"), results / "audit_jacobian.csv"]:
         pd.read_csv(path).to_csv(path, **{"index": False} | options)
     status, text = verify()
