@@ -1,7 +1,7 @@
 """Solving (I - M) x = b exactly, and foreseeing what that would cost.
 
 M has no negative entry, and its rows sum to less than 1, as γ times a transition matrix does. The
-one exception is the printed Jacobian with w > 1, whose rows may sum to more.
+one exception is Algorithm 1's matrix with w > 1, whose rows may sum to more.
 
 Costs are in nanoseconds on a typical core, fitted roughly to timings of each routine. Only their
 ratios matter. Nothing is timed in a run, so that a run does not depend on the machine's load.

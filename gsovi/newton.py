@@ -39,7 +39,7 @@ def jacobian_matrix(
     J = np.repeat(w_of_row * mdp.discount * P, A, axis=2).reshape(n, n)
     J *= pi.ravel()
 
-    # ... plus (1 - w) π(c | i) where k = i: for every c if exact, and for c = a alone as printed.
+    # ... plus (1 - w) π(c | i) where k = i: for every c if exact, and in Algorithm 1 for c = a.
     own_block = np.ones((A, A)) if jacobian == "exact" else np.eye(A)
     i = np.arange(S)
     J.reshape(S, A, S, A)[i, :, i, :] += (1.0 - w_of_row) * own_block * pi.reshape(S, 1, A)
@@ -83,7 +83,7 @@ def reduced_step(
         # q' = w (r + γPz) + (1 - w) z, where z is the soft value of the policy π.
         z = solve_shifted(model.mix_table(gamma * pi), _weighted_sum(pi, r) + bonus / w)
         return w * r + model.expect_table(w * gamma * z) + (1.0 - w) * z[:, None]
-    # The printed matrix is wγPΠ plus a diagonal, so each row is first divided by its pivot.
+    # Algorithm 1's matrix is wγPΠ plus a diagonal, so each row is first divided by its pivot.
     pivot = 1 - (1.0 - w) * pi
     known = w * r + (1.0 - w) * (smooth[:, None] - pi * np.where(pi > 0, q, 0))
     weights = pi / pivot

@@ -9,8 +9,8 @@ from gsovi.paper.files import DOUBT, FAR_REFERENCE, left_over
 
 HEADINGS = {
     FAR_REFERENCE: (
-        "Warning: the `published` reference is far from V* in these runs, so their `published` "
-        "errors may name the wrong winner. The `corrected` errors are distances from V*."
+        "Warning: the authors' reference is far from V* in these runs, so their rows marked "
+        "`published` may name the wrong winner. Those marked `corrected` measure from V* itself."
     ),
     DOUBT: "Warning: read this before you use the results.",
 }

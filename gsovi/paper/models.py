@@ -31,8 +31,8 @@ from gsovi.paper.synthetic import (
 Workload = examples.ByAction | examples.ByState | examples.ByPair
 
 # "real" models are ones that people solve. The "main" synthetic ones cover the common structures.
-# The "other" ones each try an unusual structure or form. On the "far" ones the news of a reward
-# must cross many states. Those two groups stand for no common use, so no headline includes them.
+# The "other" ones each try an unusual structure or form. On the "far" ones a reward is
+# thousands of states away. Those two groups stand for no common use, so no headline includes them.
 Group = Literal["real", "main", "other", "far"]
 
 SMALLEST_SIZE = 9  # whatever the scale, so that a square grid still has a cell in its middle

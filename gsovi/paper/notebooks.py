@@ -45,7 +45,7 @@ class Record:
     row: str = "{setting}"
     # The settings that neither the paper nor its authors' code gives, and that its entries rest on.
     inferred: str = ""
-    # The parameters that hold those. A run that changes no others is a *variation*.
+    # The parameters that hold those. If a run changes no others, its notebook still compares.
     inferred_parameters: tuple[str, ...] = ()
     # What else a reader of its entries should know.
     note: str = ""

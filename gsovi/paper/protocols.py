@@ -64,7 +64,7 @@ CORRECTED = Protocol(
     jacobian="exact",
 )
 PROTOCOLS = (PUBLISHED, CORRECTED)
-# The published protocol with one choice corrected at a time, to show which of them matters.
+# The authors' protocol with one choice corrected at a time, to show which of them matters.
 SINGLE_CHANGES = (
     replace(PUBLISHED, name="the exact reference", exact_reference=True),
     replace(PUBLISHED, name="one more update", skips_last_update=False),

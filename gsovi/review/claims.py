@@ -1,4 +1,4 @@
-"""The claims in Section VI's prose, each read in its context, on the `published` results.
+"""The claims in Section VI's prose, each read in its context, under the authors' protocol.
 
 A claim is a function and an entry in `CLAIMS`. The function takes the items that the entry names,
 and returns its cases, such as one for each row. It holds in part if only some of them do.

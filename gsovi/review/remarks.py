@@ -23,9 +23,9 @@ def steps_to_converge(table2: Item) -> list[str]:
     return [
         f"To reach a residual of 1e-6 at N = {table2.settings['N']}, SOVI takes {sovi:.2f} steps "
         "on average.",
-        f"G-SOVI at w* takes {exact:.2f} with the derivative, and {printed:.2f} with the matrix "
-        "that Algorithm 1 prints.",
-        f"So the printed matrix costs {printed - exact:.2f} steps, and the relaxation itself "
+        f"G-SOVI at w* takes {exact:.2f} with the derivative, and {printed:.2f} with Algorithm 1's "
+        "matrix.",
+        f"So that matrix costs {printed - exact:.2f} steps, and the relaxation itself "
         f"{exact - sovi:.2f}.",
     ]
 

@@ -8,7 +8,7 @@ Newton's step solves (I - γP) x = d, where P belongs to the policy that the bac
     options.py    checking its arguments
     bound.py      the backup, and the bound that it gives
     step.py       choosing how to solve for the step: by gsovi/linear.py, or by iterative.py
-    heading.py    a leap towards a far reward, if the policy only creeps there
+    heading.py    a leap towards a far reward, if the policy is slow to get there
     refine.py     last steps for a model whose values differ hugely in size
     solution.py   the result
 

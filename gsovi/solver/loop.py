@@ -15,8 +15,8 @@ from gsovi.solver.refine import refinements
 from gsovi.solver.solution import Solution, Stop, make_solution
 from gsovi.solver.step import Stepper
 
-# Steps that may pass without a better bound. Two more are allowed for each state, since news of a
-# reward may travel only one state in each step, and may have more than one journey to make.
+# Steps that may pass without a better bound. Two more are allowed for each state, since a reward's
+# effect may travel only one state in each step, and may have more than one journey to make.
 PATIENCE = 1000
 DIVERGED = 4  # rounding of so many times the best bound; a new origin alone may triple the bound
 AIM_BELOW = 3  # a step aims this far below what would end the run, so that it seldom just misses

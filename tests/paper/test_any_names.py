@@ -53,7 +53,7 @@ def test_the_sentences_name_them(said):
     tables.say_caveats(runs)
     tables.show_single_changes(results, runs_of(names, SINGLE_CHANGES), digits=4)
     best, caveats, means, _causes = said
-    assert r"`published`: \*best\* at states=10." in best
+    assert r"the authors' protocol: \*best\* at states=10." in best
     assert r"mine in every run; \*best\* in every run" in caveats
     assert r"| SOVI | mine | \*best\* |" in means
 

@@ -57,7 +57,7 @@ def test_the_choice_that_closes_most_of_the_gap_is_named(
         ("the reference", "N=20", "sovi", with_exact_reference, 0.0),
     )
     tables.show_single_changes(tables.summarise(both_ends), changed, digits=2)
-    assert said[-1].startswith("- For SOVI, going to `corrected` changes the mean by -0.40.")
+    assert said[-1].startswith("- For SOVI, the corrected protocol changes the mean by -0.40.")
     assert said[-1].endswith(sentence)
 
 

@@ -34,9 +34,14 @@ class TestTheAuditOfTheJacobian:
     @pytest.mark.parametrize(
         ("values", "repelled", "safe_w", "words"),
         [
-            ({"discount": 0.99}, [3, 3], 160 / 159, "every row.** With the printed matrix, 6 of 6"),
+            (
+                {"discount": 0.99},
+                [3, 3],
+                160 / 159,
+                "every row.** With Algorithm 1's matrix, 6 of 6",
+            ),
             ({"discount": 0.5}, [0, 0], 16 / 11, "Every w up to w* is safe"),
-            ({"n_actions": 1}, [0, 0], math.inf, "The printed one does too."),
+            ({"n_actions": 1}, [0, 0], math.inf, "Algorithm 1's matrix does too."),
             ({"w": 0.4}, [0, 0], 16 / 15, "outside the safe range on **0 of 3**"),
             ({}, [0, 3], 16 / 15, "Left out: N = 5.**"),
         ],

@@ -439,9 +439,11 @@ class TestInTheNotebooks:
         text = capsys.readouterr().out
         is_variation = verdict != "Not compared"
         assert verdict in text
-        assert ("A variation" in text) == ("| the paper |" in text) == is_variation
+        assert (
+            ("only settings that we inferred" in text) == ("| the paper |" in text) == is_variation
+        )
         _, text = verify()
-        assert "Nothing was compared" in text and ("a variation" in text) == is_variation
+        assert "Nothing was compared" in text and ("We inferred those" in text) == is_variation
 
     @pytest.mark.parametrize("item", [TABLE1, TABLE2, FIGURE])
     def test_a_setting_from_the_authors_code_makes_no_variation(self, item):
@@ -451,7 +453,7 @@ class TestInTheNotebooks:
     def test_table_4_keeps_the_papers_times_in_a_variation(self, tmp_path, no_figures, capsys):
         run_all(stored(TABLE4), {}, discount=0.8, output_dir=tmp_path)
         text = capsys.readouterr().out
-        assert "A variation" in text and "| the paper | 0.0008" in text
+        assert "only settings that we inferred" in text and "| the paper | 0.0008" in text
 
     def test_figure_1_counts_the_values_that_agree(self, tmp_path, paper, no_figures, capsys):
         saved = pd.read_csv(paper / f"{FIGURE}.csv")
