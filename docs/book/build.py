@@ -32,6 +32,8 @@ CAPTIONED_IMAGE = re.compile(
 )
 FIGURE = r"```{figure} \g<path>\n:alt: \g<alt>\n\n\g<caption>\n```"
 
+NOTEBOOK_ANCHOR = re.compile(r"(?<=\.ipynb#)[^)\s]+")
+
 # A solution's text and output have folds of their own, for JupyterLab. The book has one for it all.
 OWN_FOLD = re.compile(
     r"\A(Solution\.\n)?<details><summary>.*?</summary>(?P<body>.*)</details>\Z", re.S
@@ -43,8 +45,12 @@ def adapt_page(text: str) -> str:
     text = CAPTIONED_IMAGE.sub(FIGURE, text)
     text = OWN_FOLD.sub(r"\g<body>", text)
     text = re.sub(r"\]\((\.\./)?(docs/)?book/explore\.md", "](/explore.md", text)
-    # Jupyter keeps the capitals in a heading's anchor, and Sphinx does not.
-    return re.sub(r"\.ipynb#[\w-]+", lambda link: link[0].lower(), text)
+    return NOTEBOOK_ANCHOR.sub(as_sphinx_anchor, text)
+
+
+def as_sphinx_anchor(anchor: re.Match[str]) -> str:
+    """Jupyter keeps the capitals and the punctuation of a heading, and Sphinx does not."""
+    return re.sub(r"[^\w-]", "", anchor[0].lower())
 
 
 def adapt_notebook(notebook: NotebookNode, download: str) -> NotebookNode:
