@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import gsovi
 from gsovi import newton, operators
 from gsovi.paper.protocols import after
+from gsovi.paper.random_mdps import random_problem
 
 SHARPNESS = st.sampled_from([0.01, 0.3, 1, 3, 10, 30])
 NUDGE = 1e-6
@@ -90,3 +91,13 @@ def test_the_limit_is_sharp(discount, A):
         return np.abs(end - fixed).max() / NUDGE
 
     assert growth(0.99) < 1 < growth(1.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("k", [36, 66])
+def test_a_solution_that_attracts_need_not_be_reached_from_table_1s_start(k):
+    mdp, draws = random_problem(k, 10, 5, discount=0.9, low=10)
+    w = gsovi.optimal_relaxation(mdp)
+    end = after(8000, gsovi.second_order_value_iteration(mdp, draws["gsovi"], 20, w, "printed"))
+    assert measured_rate(mdp, w, 20) < 1
+    assert np.abs(end - solution(mdp, w, 20)).max() > 0.3
