@@ -5,6 +5,7 @@ import builtins
 import re
 from itertools import pairwise, takewhile
 
+import numpy as np
 import pytest
 from helpers import run_all, stored
 
@@ -65,6 +66,13 @@ def test_every_assertion_holds(gamma, N, w, capsys):
 def test_a_value_outside_the_theory_is_told_why(values, why):
     with pytest.raises(ValueError, match=why):
         run(**values)
+
+
+@pytest.mark.slow
+def test_at_a_high_discount_no_learner_ends_near_its_fixed_point():
+    end = run(gamma=0.99)
+    for w, boost in end["learners"].values():
+        assert end["mean_errors"](w, boost, 1000)["from its own Q′"] > 50
 
 
 @pytest.mark.slow
@@ -134,8 +142,9 @@ class TestTheLesson:
             assert read - known == set(), cell.source
 
     def test_the_sampling_table_shows_what_the_text_says(self):
-        """That w helps early and hurts late, and that larger steps do likewise."""
-        (solution,) = (cell for cell in CELLS if "def mean_error" in cell.source)
-        rows = re.findall(r"\| \d+ \| (.*) \|", solution.outputs[0].data["text/plain"])
-        early, *_, late = ([float(x) for x in row.split("|")] for row in rows)
-        assert early[0] > max(early[1:]) and late[0] < min(late[1:])
+        (solution,) = (cell for cell in CELLS if "def mean_errors" in cell.source)
+        rows = re.findall(r"\| \d+ \| .*? \| (.*) \|", solution.outputs[0].data["text/plain"])
+        table = np.array([row.split("|") for row in rows], float).reshape(3, 3, 2)
+        (early, _), _, (late, from_v_star) = table.transpose(0, 2, 1)  # each has the three learners
+        assert early[0] > max(early[1:]) and np.ptp(late) < 0.2 and max(late) < 1
+        assert 2 * from_v_star[1] < min(from_v_star[0], from_v_star[2])
