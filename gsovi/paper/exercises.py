@@ -62,7 +62,8 @@ def _verdict(
         return "it has a nan or an infinity"
     if tolerance == EXACT and found % 1:
         return "it should be a whole number"
-    for verdict, value in {RIGHT: truth, **slips}.items():
+    wrong = {f"wrong: {hint}": value for hint, value in slips.items()}
+    for verdict, value in {RIGHT: truth, **wrong}.items():
         if np.allclose(found, value, rtol=tolerance, atol=ROUNDING):
             return verdict
     if not shape:

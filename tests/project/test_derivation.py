@@ -86,7 +86,7 @@ def test_the_checks_know_the_likely_slips(capsys):
         "check_exercise_4(lambda q, j, w: r + gamma * q.max(axis=1)[j])": "has the max",
         "check_exercise_4(lambda q, j, w: q + w * (target(q, j, 1) - q))": "term in 1 − w",
         "check_exercise_4(lambda q, j, w: U(q, w))": "entries are off",
-        "check_exercise_5(N / w)": "sharpens",
+        "check_exercise_5(N / w)": "wrong: that divides by w",
         "check_exercise_6(J, 2.14)": "exact Jacobian\n.*: right",
         "check_exercise_7(lambda q: r + gamma * P @ q.max(axis=1))": "one sweep",
     }.items():
