@@ -50,6 +50,12 @@ class TestTheCommittedFiles:
         columns = ",".join(COLUMNS.values()).split(",")
         assert [name for name in [*folders, *columns] if f"`{name}`" not in page] == []
 
+    def test_their_page_names_every_file_of_the_papers_digits_and_its_columns(self):
+        page = (ROOT / "data/README.md").read_text(encoding="utf-8")
+        for path in ROOT.glob("data/published/[tf]*.csv"):
+            names = [path.name, *pd.read_csv(path).columns]
+            assert [name for name in names if f"`{name}`" not in page] == []
+
     @pytest.mark.parametrize(("table", "S", "k"), [("table1", 10, 99), ("table5", 30, 9)])
     def test_the_last_mdp_reads_back_exactly(self, table, S, k):
         p = published_settings(notebook_of(table))
