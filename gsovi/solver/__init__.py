@@ -17,5 +17,5 @@ Newton's step solves (I - γP) x = d, where P belongs to the policy that the bac
 The bound holds for any v, so a fault in step.py, iterative.py or heading.py costs only time. The
 guarantee rests on bound.py, on the products and rounding errors that gsovi/model/ gives it, and on
 whatever changes a value after its bound is made: `loop._refine`, and solution.py's terminal states.
-docs/solver.md has the derivation, and what each technique gains.
+docs/solver.md has the derivation.
 """
