@@ -24,7 +24,7 @@ from gsovi.paper.models import GROUP_OF
 from gsovi.paper.notebooks import record_of
 from gsovi.paper.parameters import as_text
 from gsovi.paper.prose import markdown_table
-from gsovi.paper.published import ERROR_TABLES, TITLES, published_rows, published_settings
+from gsovi.paper.published import ERROR_TABLES, TITLES, published_settings
 from gsovi.review.judging import HOLDS
 from gsovi.review.scorecard import Scorecard
 
@@ -89,145 +89,63 @@ def figure1() -> Numbers:
 
 
 @numbers
-def table1() -> Numbers:
-    """G-SOVI's error at N = 35, by protocol."""
-    entry = read("table1_smoothing").query("setting == 'N=35' and algorithm == 'gsovi'")
-    return entry.set_index("protocol")["mean"].map("{:.4f}".format).to_dict()
-
-
-@numbers
 def steps() -> Numbers:
     taken = read("table2_relaxation_steps").set_index(["jacobian", "setting"]).steps
-    sovi = taken["exact", "w=1"]
-    exact = taken["exact", "w=w*"]
     return {
-        "sovi": f"{sovi:.2f}",
-        "exact": f"{exact:.2f}",
-        "printed": f"{taken['printed', 'w=w*']:.2f}",
-        "ratio": f"{exact / sovi:.2f}",
-    }
-
-
-@numbers
-def table4() -> Numbers:
-    """The largest ratio of G-SOVI's time to SOVI's."""
-    papers = pd.DataFrame(published_rows("table4_step_time")).astype({"mean": float})
-    ours = read("table4_step_time").query("protocol == 'published'")
-    ratios: Numbers = {}
-    for whose, table in {"paper": papers, "ours": ours}.items():
-        seconds = table.set_index(["algorithm", "setting"])["mean"]
-        ratios[whose] = f"{(seconds['gsovi'] / seconds['sovi']).max():.1f}"
-    return ratios
-
-
-@numbers
-def table5() -> Numbers:
-    """The rows that the Newton methods win at scaled times, and lose at the paper's seconds."""
-    scaled = read("table5_equal_time_scaled").set_index(["setting", "algorithm"]).error.unstack()
-    race = read("table5_equal_time_race")
-    finish = race[race.deadline == race.groupby("states").deadline.transform("max")]
-    winners = finish.algorithm[finish.groupby("states").error.idxmin()]
-    return {
-        "rows": len(scaled),
-        "won": (scaled[["sovi", "gsovi"]].max(axis=1) < scaled.vi).sum(),
-        "lost": (winners == "vi").sum(),
+        "sovi": f"{taken['exact', 'w=1']:.2g}",
+        "exact": f"{taken['exact', 'w=w*']:.2g}",
+        "printed": f"{taken['printed', 'w=w*']:.2g}",
     }
 
 
 @numbers
 def jacobian() -> Numbers:
-    audit = read("audit_jacobian").set_index("setting")
-    row = audit.loc["N=20"]
-    entry = row[["printed_mean", "printed_std", "exact_mean", "exact_std"]]
+    """Over the audit's rows that Table I has."""
+    table1 = published_settings("table1_smoothing")
+    audit = read("audit_jacobian").set_index("setting").loc[[f"N={N}" for N in table1["N"]]]
+    runs = table1["n_mdps"] * len(audit)
     return {
+        "runs": runs,
         "steps": audit.exact_steps.max(),
-        "unconverged": f"{row.printed_unconverged:.0f}",
-        "safe_w": math.floor(1000 * row.safe_w) / 1000,  # the limit itself is not safe
-        **entry.map("{:.4f}".format),
+        "converged": runs - audit.printed_unconverged.sum(),
+        "attracting": runs - audit.printed_repels.sum(),
     }
 
 
 @numbers
 def relaxation() -> Numbers:
     error = read("audit_relaxation").set_index("setting").error
-    by_N = read("audit_relaxation_large_N").set_index("N").error
-    on_river = read("audit_relaxation_river").set_index("N").steps
-    bias = read("audit_relaxation_bias").set_index("N")
     return {
         "sovi": f"{error['SOVI at N']:.4f}",
         "gsovi": f"{error['G-SOVI at (w, N)']:.4f}",
         "sharper": f"{error['SOVI at w·N']:.4f}",
-        "at_35": f"{by_N[35]:.3f}",
-        "at_1000": f"{by_N[1000]:.0e}",
-        "river_35": on_river[35],
-        "river_10000": on_river[10_000],
-        **bias.loc[35, ["estimate", "bound"]].map("{:.3f}".format),
     }
 
 
 @numbers
 def baseline() -> Numbers:
-    audit = read("audit_baseline")
-    worst = audit.groupby("algorithm")[["error", "loss"]].max()
+    audit = read("audit_baseline").set_index("algorithm")
+    optimal = audit.optimal["vi"]  # for each size
     return {
-        **audit.groupby("algorithm").optimal.sum(),
-        "midpoint": f"{worst.error['macqueen']:.0e}",
-        "loss": f"{worst.loss['gsovi']:.0e}",
-    }
-
-
-@numbers
-def queue() -> Numbers:
-    """The updates that each algorithm needs."""
-    runs = read("audit_baseline_queue").set_index("algorithm")
-    return runs.updates_from_rewards.map("{:,}".format).to_dict()
-
-
-@numbers
-def seeds() -> Numbers:
-    comparisons = read("audit_seeds").query("claimed == 1")
-    held = comparisons.query("verdict == 'holds'").protocol.value_counts()
-    batches = read("audit_seeds_batches").query("protocol == 'published' and setting == 'N=20'")
-    draws = read("audit_seeds_draws").set_index("start")
-    return {
-        "made": comparisons.protocol.value_counts().published,
-        **held,
-        "least": f"{batches['mean'].min():.3f}",
-        "most": f"{batches['mean'].max():.3f}",
-        **draws.loc["G-SOVI's draw"].map("{:.3f}".format),
+        "optimal": optimal.sum(),
+        "mdps": len(optimal) * published_settings("table3_problem_size")["n_mdps"],
+        "midpoint": f"{audit.error['macqueen'].max():.0e}",
     }
 
 
 @numbers
 def compare() -> Numbers:
     w_star = read("compare_w_star")["w*"]
-    said = read_text(ROOT / "notebooks/compare.ipynb")  # no table has the next count
-    sooner, *_ = re.findall(r"takes to match it: on \*\*(\d+)", said)
-    error = read("compare").pivot(index="model", columns="method", values="error")
-    return {
-        "models": len(w_star),
-        "no_room": (w_star == 1).sum(),
-        "lower": (error["G-SOVI"] < 0.999 * error["SOVI"]).sum(),  # by more than rounding
-        "sooner": sooner,
-    }
+    return {"models": len(w_star), "w_star_is_1": (w_star == 1).sum()}
 
 
 @numbers
 def beyond() -> Numbers:
-    models = read("extensions")
     outcomes = read("extensions_times").outcome
-    on_river = read("extensions_ties").set_index("model")["policy iteration"]
-    (sovi,) = read("extensions_sovi").steps
     return {
-        "models": len(models),
-        "room": (models["largest w"] > 1).sum(),
-        "room_in_use": (models["mean w in use"] > 1.1).sum(),  # "by over a tenth"
+        "models": len(outcomes),
         "win": (outcomes == "we win").sum(),
-        "tie": (outcomes == "a tie").sum(),
         "lose": (outcomes == "we lose").sum(),
-        "plain": on_river["river"],
-        "swapped": on_river["river, swapped"],
-        "sovi": sovi,
     }
 
 
@@ -244,27 +162,16 @@ def in_words(count: int) -> str:
     return WORDS[count] if count < len(WORDS) else str(count)
 
 
-def speed(rows: pd.DataFrame) -> str:
-    """Against the libraries that were in fact the fastest, not all that were raced."""
-    rivals = " or ".join(rows.peer.str.split().str[0].unique())
-    ratios = rows.with_build
-    return (
-        f"from your arrays to the answer, `solve` is {ratios.median():.1f} times as fast as the "
-        f"best untuned method of {rivals}. That is the median, and the range is "
-        f"{ratios.min():.1f} to {ratios.max():.1f}. `solve` is policy iteration, and not the "
-        "paper's method."
-    )
-
-
-@block
-def scorecard() -> str:
-    return f"```text\n{Scorecard(ROOT).summary()}\n```"
-
-
 @block
 def headline() -> str:
     rows = raced("real")
-    return f"On [{in_words(len(rows))} real cases](docs/performance.md), {speed(rows)}"
+    rivals = " or ".join(rows.peer.str.split().str[0].unique())  # those that were the fastest
+    ratios = rows.with_build
+    return (
+        f"In the median of [{in_words(len(rows))} real cases](docs/performance.md), `solve` is "
+        f"{ratios.median():.1f} times as fast as the best untuned method of {rivals}, from your "
+        f"arrays to the answer. The range is {ratios.min():.1f} to {ratios.max():.1f}."
+    )
 
 
 @block
@@ -279,28 +186,6 @@ def settings() -> str:
             if name not in ("first_mdp", *record_of(item).free_parameters)
         }
     return markdown_table(pd.DataFrame(columns).rename_axis("parameter"))
-
-
-@block
-def convergence() -> str:
-    audit = read("audit_jacobian")
-    table = {
-        "N": audit.setting.str.removeprefix("N="),
-        "not converged after 50 iterations": audit.printed_unconverged,
-        "repelled": audit.printed_repels,
-        "predicted to be repelled": audit.predicted_repels,
-    }
-    return markdown_table(pd.DataFrame(table))
-
-
-@block
-def rivals() -> str:
-    """Steps, with milliseconds in brackets, on the larger rivers and the largest toll maze."""
-    steps = read("extensions_sizes").set_index(["model", "states"])
-    times = read("extensions_sizes_times").set_index(["model", "states"])
-    cells = steps.map(str) + times[steps.columns].map(" ({:.0f}&nbsp;ms)".format)
-    shown = [("river", 200), ("river", 500), ("toll maze", 900)]
-    return markdown_table(cells.assign(outcome=times.outcome).loc[shown])
 
 
 @block
@@ -337,12 +222,6 @@ def real() -> str:
 @block
 def synthetic() -> str:
     return race_table(pd.concat([raced("main"), raced("other")]))
-
-
-@block
-def opening() -> str:
-    rows = raced("real")
-    return f"On {in_words(len(rows))} cases that people really solve, {speed(rows)}"
 
 
 @block

@@ -14,6 +14,7 @@ import nbformat
 import pandas as pd
 import pytest
 from helpers import N_ENTRIES, ROOT, unpack_release
+from mdptoolbox.mdp import FiniteHorizon
 
 import gsovi
 from gsovi import examples
@@ -39,7 +40,7 @@ def example(page, language="python"):
 )
 @pytest.mark.committed
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([\w./-]+\.\w+)", text_of(page))
+    targets = re.findall(r"(?:\]\(|src=\")(?!https:)([\w./-]+\.\w+)", text_of(page))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
@@ -52,7 +53,7 @@ class TestNumbers:
     @pytest.mark.parametrize("page", ["README.md", "docs/findings.md"])
     def test_every_decimal_among_the_findings_is_filled_in(self, page):
         text = FILL_IN["NUMBER"].sub("", FILL_IN["BLOCK"].sub("", text_of(ROOT / page)))
-        text = re.sub(r"(?s)```.*?```|`.*?`|\(https.*?\)|Python 3\.11|residual of 1e-12", "", text)
+        text = re.sub(r"(?s)```.*?```|`.*?`|\(https.*?\)|Python 3\.11", "", text)
         assert re.findall(r"\d\.\d+|\de-\d+|<!--\w", text) == [], "see docs/fill_in.py"
 
     @pytest.mark.parametrize(
@@ -67,6 +68,20 @@ class TestNumbers:
     def test_no_quoted_timing_was_noisy(self, item, table):
         noisy = FILL_IN["read"](f"{item}_{table}").noisy.any()
         assert not noisy, f"on an idle machine, run: gsovi reproduce {item} --out ."
+
+
+@pytest.mark.committed
+def test_no_number_or_block_is_made_that_no_page_quotes():
+    text = "".join(map(text_of, FILL_IN["PAGES"]))
+    made = [f"<!--{name}.{key}-->" for name, f in FILL_IN["NUMBERS"].items() for key in f()]
+    made += [f"<!-- {name} -->" for name in FILL_IN["BLOCKS"]]
+    assert [mark for mark in made if mark not in text] == []
+
+
+@pytest.mark.committed
+@pytest.mark.parametrize(("pages", "most"), [("README.md", 750), ("docs/*.md", 10_000)])
+def test_the_manual_stays_short(pages, most):
+    assert 0 < sum(len(text_of(page).split()) for page in ROOT.glob(pages)) <= most
 
 
 def test_a_stale_number_is_rewritten_and_its_sentence_is_not(tmp_path):
@@ -95,16 +110,32 @@ def test_the_api_page_has_every_export():
     )
 
 
+def examples_in(page):
+    return re.findall(r"```python\n(.*?)```", text_of(ROOT / page), re.S)
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
-def test_the_examples_solve_the_forest(page, capsys):
-    exec(example(page), {})
+def test_the_examples_run_and_solve_the_forest(page, capsys):
+    exec("\n".join(examples_in(page)), {})
     assert re.search(r"26\.24\d* +29\.48\d* +33\.48", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(("discount", "argument"), [(0.9, "v"), (1, "v / mdp.discount")])
+def test_the_loop_for_a_finite_horizon_agrees_with_pymdptoolbox(discount, argument):
+    start, *others = examples_in("docs/api.md")
+    (loop,) = (code for code in others if "policies" in code)
+    assert f"`{argument}`" in text_of(ROOT / "docs/api.md")
+    exec(start + loop.replace("(mdp, v)", f"(mdp, {argument})"), ours := {})
+    theirs = FiniteHorizon(ours["P"], ours["R"], discount, N=5)
+    theirs.run()
+    assert ours["v"] == pytest.approx(theirs.V[:, 0])
+    assert [policy.tolist() for policy in ours["policies"]] == theirs.policy.T.tolist()
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="it is written for a POSIX shell")
 def test_the_readmes_reruns_work_without_our_command(tmp_path):
-    _, _, section = text_of(ROOT / "README.md").partition("## Rerun")
+    _, _, section = text_of(ROOT / "README.md").partition("## The notebooks")
     script = re.search(r"```sh\n(.*?)```", section, re.S)[1]
     (tmp_path / "notebooks").mkdir()
     shutil.copy(ROOT / "notebooks/table1_smoothing.ipynb", tmp_path / "notebooks")
@@ -112,7 +143,7 @@ def test_the_readmes_reruns_work_without_our_command(tmp_path):
     (tmp_path / ".venv/bin/activate").write_text(f'PATH="{sysconfig.get_path("scripts")}:$PATH"')
     subprocess.run(["bash", "-ec", script], cwd=tmp_path, check=True)
     records = sorted(tmp_path.glob("output/*/data/results/table1_smoothing.json"))
-    assert [json.loads(path.read_text())["discount"] for path in records] == [0.5, 0.8]
+    assert [json.loads(path.read_text())["discount"] for path in records] == [0.8]
 
 
 class TestExampleSweep:

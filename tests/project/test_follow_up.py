@@ -101,7 +101,8 @@ def test_the_readmes_example(tmp_path, no_figures):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     (cell,) = re.findall(r"```python\n([^`]*METHODS[^`]*)```", readme)
     run_all(copy_with(methods=cell), {}, n_mdps=1, output_dir=tmp_path)
-    assert table(tmp_path)["mean"]["table1", "N=35", "mine"] < 1e-12
+    means = table(tmp_path)["mean"]  # it is value iteration
+    assert means["table1", "N=35", "mine"] == pytest.approx(means["table1", "N=35", "vi"])
 
 
 def test_each_method_races_for_the_time_of_the_tables_sweeps(tmp_path, no_figures, monkeypatch):
