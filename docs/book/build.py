@@ -9,6 +9,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from urllib.parse import unquote
 
 import nbformat
 from nbformat import NotebookNode
@@ -50,7 +51,7 @@ def adapt_page(text: str) -> str:
 
 def as_sphinx_anchor(anchor: re.Match[str]) -> str:
     """Jupyter keeps the capitals and the punctuation of a heading, and Sphinx does not."""
-    return re.sub(r"[^\w-]", "", anchor[0].lower())
+    return re.sub(r"[^\w-]", "", unquote(anchor[0]).lower())
 
 
 def adapt_notebook(notebook: NotebookNode, download: str) -> NotebookNode:

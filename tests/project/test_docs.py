@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from urllib.parse import unquote
 
 import nbformat
 import pandas as pd
@@ -42,6 +43,15 @@ def example(page, language="python"):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"(?:\]\(|src=\")(?!https:)([\w./-]+\.\w+)", text_of(page))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.committed
+def test_a_link_into_a_notebook_has_the_anchor_that_jupyter_gives_a_heading():
+    for page in [*PAGES, *ROOT.glob("notebooks/*.ipynb")]:
+        for path, anchor in re.findall(r"\]\(([\w./]+\.ipynb)#(.*?)\)", text_of(page)):
+            headings = re.findall("(?m)^#+ (.*)", text_of(page.parent / path))
+            anchors = [heading.replace(" ", "-").replace("\\", "") for heading in headings]
+            assert unquote(anchor) in anchors, page.name
 
 
 @pytest.mark.committed
