@@ -27,6 +27,8 @@ SOURCES = ("*.md", "docs/*.md", "data/*.md", "docs/*.png", "figures/*.png")
 # Sphinx lists equal matches by the alphabet. An entry in its index puts a chapter ahead of them.
 SUBJECTS = {"derivation": ["Newton", "softmax"], "tutorial": ["temperature"]}
 
+COMMITTED = "These are the committed results, which come with gsovi. No new run made this page."
+
 CAPTION = "**Figure.** "  # how a caption starts, in a page and in a cell's output
 CAPTIONED_IMAGE = re.compile(
     rf"^!\[(?P<alt>.*)\]\((?P<path>.+)\)\n\n(?P<caption>{re.escape(CAPTION)}.+(\n.+)*)", re.M
@@ -168,12 +170,19 @@ def explore_page() -> str:
     return page.replace("](../../", "](")  # in the book, the page stands at the root
 
 
-def stage(source: Path) -> None:
+def report_page(scorecard: Scorecard) -> str:
+    """report.md, with the verdict. The report itself has no theme, so it cannot be a chapter."""
+    page = (HERE / "report.md").read_text(encoding="utf-8")
+    lines = [f"- **{about}:** {'; '.join(said)}." for about, said in scorecard.verdict().items()]
+    return page.replace("{verdict}", "\n".join(lines))
+
+
+def stage(source: Path, scorecard: Scorecard) -> None:
     for path in (path for pattern in SOURCES for path in ROOT.glob(pattern)):
         (source / path.parent.relative_to(ROOT)).mkdir(exist_ok=True)
         shutil.copy(path, source / path.relative_to(ROOT))
     (source / "index.md").write_text(front_page(), encoding="utf-8")
-    shutil.copy(HERE / "report.md", source)
+    (source / "report.md").write_text(report_page(scorecard), encoding="utf-8")
     (source / "explore.md").write_text(explore_page(), encoding="utf-8")
     for page in source.rglob("*.md"):
         page.write_text(adapt_page(page.read_text(encoding="utf-8")), encoding="utf-8")
@@ -192,13 +201,13 @@ def build(book: Path) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         source, site = Path(scratch, "source"), Path(scratch, "site")
         source.mkdir()
-        stage(source)
+        scorecard = Scorecard(ROOT)
+        stage(source, scorecard)
         options = ["-q", "-W", "--keep-going", "-c", str(HERE), "-d", str(Path(scratch, "cache"))]
         if status := build_main([*options, str(source), str(site)]):
             return status
-        scorecard = Scorecard(ROOT)
-        write_report(scorecard, site / "report.html", in_book=True)  # over report.md's page
-        write_report(scorecard, site / "gsovi-report.html")  # which that page offers to download
+        write_report(scorecard, site / "whole-report.html", COMMITTED, in_book=True)
+        write_report(scorecard, site / "gsovi-report.html", COMMITTED)  # to be sent alone
         shutil.copytree(site, book, dirs_exist_ok=True)
     print(f"The book is at {book / 'index.html'}")
     return 0

@@ -27,8 +27,8 @@ class Picture(NamedTuple):
     caption: str  # empty in a figure from release 1.0 or 1.1
 
 
-def write_report(scorecard: Scorecard, path: Path, in_book: bool = False) -> None:
-    """Only the page `in_book` links to files beside it, since any other may be sent alone."""
+def write_report(scorecard: Scorecard, path: Path, notice: str = "", in_book: bool = False) -> None:
+    """`notice` stands at the top. Only the page `in_book` links to files beside it."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     folder = scorecard.folder
@@ -37,6 +37,7 @@ def write_report(scorecard: Scorecard, path: Path, in_book: bool = False) -> Non
         picture=lambda name: _picture(folder / f"figures/{name}.png"),
         failed=sorted(file.name for file in folder.glob("notebooks/*.failed.ipynb")),
         made={fact: _titles_by_value(scorecard, fact) for fact in FACTS},
+        notice=notice,
         in_book=in_book,
         noisy=NOISY,
         split_at_links=TEXT_AND_LINK.findall,

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 NOTEBOOKS = [record.name for record in RECORDS]
 PAGES = [
-    *("index", "explore", "report", "search", "CONTRIBUTING", "data/README"),
+    *("index", "explore", "report", "whole-report", "search", "CONTRIBUTING", "data/README"),
     *(f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md"))),
     *(f"notebooks/{name}" for name in NOTEBOOKS),
 ]
@@ -66,6 +66,16 @@ def pages(book):
 def test_it_has_every_notebook_and_page(pages):
     wanted = [*(notebook.name for notebook in CATALOG), *(p.stem for p in ROOT.glob("docs/*.md"))]
     assert {"index", "explore", "search", "report", *wanted} <= {path.stem for path in pages}
+
+
+def test_next_leads_through_every_chapter(book, pages):
+    path = book / "index.html"
+    visited = [path]
+    while link := pages[path].select_one("a.next-page"):
+        path = (path.parent / link["href"]).resolve()
+        visited.append(path)
+    no_chapters = {"search", "genindex", "whole-report", "gsovi-report"}
+    assert sorted(visited) == sorted(path for path in pages if path.stem not in no_chapters)
 
 
 def test_the_books_contents_take_in_a_new_record():
@@ -273,17 +283,20 @@ def test_a_search_finds_the_chapter_first_under_a_title_with_that_word(book, pho
 
 
 class TestTheReport:
-    def test_the_sidebar_leads_to_it_and_it_leads_back(self, book, pages):
-        assert pages[book / "index.html"].select(".sidebar-tree a[href='report.html']")
-        back, alone = (link["href"] for link in pages[book / "report.html"].select("nav a"))
-        assert back == "index.html"
-        links = [link["href"] for link in pages[book / alone].select("a")]
+    def test_its_chapter_has_the_verdict_and_leads_to_it(self, book, pages):
+        chapter = pages[book / "report.html"].article
+        assert "38 of 38 error entries agree" in chapter.text and "committed" in chapter.p.text
+        whole, alone = (pages[book / link["href"]] for link in chapter.select("p a"))
+        assert whole.nav.a["href"] == "report.html"
+        links = [link["href"] for link in alone.select("a")]
         assert links and all(link.startswith(("#", "https://")) for link in links)
+        for page in (whole, alone):
+            assert "the committed results" in page.p.text and "this run" not in page.text
 
     @pytest.mark.parametrize(("scheme", "is_dark"), [("light", False), ("dark", True)])
     def test_it_can_be_read_on_a_phone(self, book, phone, scheme, is_dark):
         phone.emulate_media(color_scheme=scheme)
-        phone.goto((book / "report.html").as_uri())
+        phone.goto((book / "whole-report.html").as_uri())
         background = phone.evaluate("getComputedStyle(document.body).backgroundColor")
         assert (background != "rgb(255, 255, 255)") == is_dark
         texts = phone.locator("p, a, th, td, span, figcaption")
@@ -298,7 +311,7 @@ class TestTheReport:
         a4 = {"width": 688, "height": 1017}  # in pixels, within the margins
         phone.set_viewport_size(a4)
         phone.emulate_media(media="print")
-        phone.goto((book / "report.html").as_uri())
+        phone.goto((book / "whole-report.html").as_uri())
         results = phone.locator("section:has(.entries):has(img)").all()
         assert len(results) == sum(bool(record.title) for record in RECORDS)
         for result in results:

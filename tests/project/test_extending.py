@@ -77,7 +77,7 @@ def test_the_guides_table_and_claim_need_no_other_edit(tmp_path):
     assert re.search(rf"{tables}   {total} of {total} error entries agree\n", after)
     assert judgement(after, "is an example") == "holds"
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Table XX: error early on" in report and "Table XX, from this run" in report
+    assert "Table XX: error early on" in report and "Table XX, as we plot it" in report
 
 
 class TestAForgottenStepIsNamed:

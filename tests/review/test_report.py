@@ -229,7 +229,7 @@ class TestFigures:
         figure, _ = plots.stack()
         output = Output("table1_smoothing", SimpleNamespace(output_dir=tmp_path))
         output.figure(figure, caption=caption)
-        assert f"Table I, from this run.</b> {shown}</figcaption>" in page()
+        assert f"Table I, as we plot it.</b> {shown}</figcaption>" in page()
 
 
 def test_it_repeats_what_the_run_recorded_as_text(results, page):
