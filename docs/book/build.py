@@ -25,6 +25,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 SOURCES = ("*.md", "docs/*.md", "data/*.md", "docs/*.png", "figures/*.png")
 # Sphinx lists equal matches by the alphabet. An entry in its index puts a chapter ahead of them.
+# A table or figure of the paper has its title for an entry.
 SUBJECTS = {"derivation": ["Newton", "softmax"], "tutorial": ["temperature"]}
 
 COMMITTED = "These are the committed results, which come with gsovi. No new run made this page."
@@ -189,10 +190,11 @@ def stage(source: Path, scorecard: Scorecard) -> None:
 
     (source / "notebooks").mkdir()
     (source / "originals").mkdir()
-    for name in (f"{record.name}.ipynb" for record in RECORDS):
+    for record in RECORDS:
+        name = f"{record.name}.ipynb"
         original = shutil.copy(ROOT / "notebooks" / name, source / "originals")
         notebook = adapt_notebook(nbformat.read(original, 4), download=f"/originals/{name}")
-        for subject in SUBJECTS.get(Path(name).stem, []):
+        for subject in [record.title] if record.title else SUBJECTS.get(record.name, []):
             notebook.cells.insert(0, new_markdown_cell(f"```{{index}} ! {subject}\n```"))
         nbformat.write(notebook, source / "notebooks" / name)
 

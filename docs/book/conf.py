@@ -1,9 +1,11 @@
 """Sphinx's settings for the book."""
 
 import html
+import re
 from importlib.metadata import version as installed
 
 from docutils import nodes
+from sphinx.search.en import SearchEnglish
 
 project, version = "gsovi", installed("gsovi")
 copyright = "The gsovi contributors. MIT licence"
@@ -22,6 +24,7 @@ copybutton_selector = ":not(.output) > div.highlight > pre"  # code, and not wha
 
 html_theme = "furo"
 html_title = "gsovi"
+templates_path = ["templates"]
 html_static_path = ["static"]
 html_css_files = ["book.css"]
 html_show_search_summary = False  # a browser will not fetch the excerpts from a local folder
@@ -31,6 +34,18 @@ PUNCTUATION = (".", ",", ":", ";", "?", ")")
 # Of the longest word in each column, with a space on each side. A phone's screen holds no more.
 MOST_LETTERS = 48
 MOST_LETTERS_IN_AN_OUTPUT = 75  # where the type is smaller
+
+
+class Search(SearchEnglish):
+    """G-SOVI is one word, and a lone letter is none. A hit would have that letter marked all over."""
+
+    js_splitter_code = r"""
+        function splitQuery(query) {
+          return query.match(/(?:\b[a-z]-)?[\p{L}\p{N}_]{2,}/giu) ?? [];
+        }"""
+
+    def split(self, text):
+        return [*super().split(text), *re.findall(r"\b[A-Za-z]-\w+", text)]
 
 
 def fill_solutions(app, doctree):
@@ -74,6 +89,7 @@ def mark_wide_tables(app, doctree, _name):
 
 
 def setup(app):
+    app.add_search_language(Search)
     app.connect("doctree-read", fill_solutions)
     app.connect("doctree-read", glue_punctuation)
     app.connect("doctree-resolved", mark_wide_tables)

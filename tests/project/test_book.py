@@ -274,12 +274,44 @@ def test_code_is_legible_and_can_be_copied(book, phone):
         ("Jacobian", "notebooks/audit_jacobian"),
         ("temperature", "notebooks/tutorial"),
         ("seeds", "notebooks/audit_seeds"),
+        *((record.title, f"notebooks/{record.name}") for record in RECORDS if record.title),
     ],
 )
 def test_a_search_finds_the_chapter_first_under_a_title_with_that_word(book, phone, word, chapter):
     phone.goto(f"{(book / 'search.html').as_uri()}?q={word}")
     first = phone.locator("ul.search li > a").first
     assert first.get_attribute("href").startswith(chapter) and word in first.inner_text()
+
+
+@pytest.mark.parametrize("word", ["G-SOVI", "staircase", "light"])  # the last is in an icon too
+def test_a_hit_has_the_word_marked_and_nothing_else(book, phone, word):
+    errors = []
+    phone.on("pageerror", lambda error: errors.append(error))
+    phone.goto(f"{(book / 'search.html').as_uri()}?q={word}")
+    phone.locator("ul.search li > a").first.click()
+    marks = phone.locator("article span.highlighted")
+    marks.first.wait_for(state="attached")
+    assert {text.lower() for text in marks.all_text_contents()} == {word.lower()}
+    assert errors == []
+
+
+def test_a_mark_in_the_sliders_picture_has_the_colour_of_any_other(book, phone):
+    phone.goto(f"{(book / 'explore.html').as_uri()}?highlight=staircase")
+    fill = phone.locator("rect.highlighted").evaluate("mark => getComputedStyle(mark).fill")
+    in_text = phone.locator("span.highlighted").first
+    assert fill == in_text.evaluate("mark => getComputedStyle(mark).backgroundColor")
+
+
+@pytest.mark.parametrize("result", ["Lemma 1", "Lemma 3", "Lemma 4", "Theorem 1", "Theorem 3"])
+def test_the_index_leads_to_the_passage(book, phone, result):
+    phone.set_viewport_size({"width": 1200, "height": 800})
+    phone.goto((book / "docs/paper-index.html").as_uri())
+    phone.locator("tr", has_text=result).first.locator("a").click()
+    phone.wait_for_function("window.MathJax?.startup?.promise.then(() => true)")
+    statement = phone.locator("p > strong:first-child", has_text=result).first
+    from playwright.sync_api import expect
+
+    expect(statement).to_be_in_viewport()
 
 
 class TestTheReport:
