@@ -28,6 +28,8 @@ SOURCES = ("*.md", "docs/*.md", "data/*.md", "docs/*.png", "figures/*.png")
 # A table or figure of the paper has its title for an entry.
 SUBJECTS = {"derivation": ["Newton", "softmax"], "tutorial": ["temperature"]}
 
+# A browser that reads the book from disk shows a linked file, whatever the link asks.
+HOW_TO_SAVE = "If that only shows text, use your browser's “Save link as”."
 COMMITTED = "These are the committed results, which come with gsovi. No new run made this page."
 
 CAPTION = "**Figure.** "  # how a caption starts, in a page and in a cell's output
@@ -36,6 +38,7 @@ CAPTIONED_IMAGE = re.compile(
 )
 FIGURE = r"```{figure} \g<path>\n:alt: \g<alt>\n\n\g<caption>\n```"
 
+WAY_TO_THE_SLIDERS = "run `make book` in a clone, and open `output/book/explore.html` in a browser"
 NOTEBOOK_ANCHOR = re.compile(r"(?<=\.ipynb#)[^)\s]+")
 
 # A solution's text and output have folds of their own, for JupyterLab. The book has one for it all.
@@ -48,7 +51,7 @@ def adapt_page(text: str) -> str:
     """Markdown that reads well on GitHub, as the book needs it."""
     text = CAPTIONED_IMAGE.sub(FIGURE, text)
     text = OWN_FOLD.sub(r"\g<body>", text)
-    text = re.sub(r"\]\((\.\./)?(docs/)?book/explore\.md", "](/explore.md", text)
+    text = text.replace(WAY_TO_THE_SLIDERS, "open [its page with sliders](/explore.md)")
     return NOTEBOOK_ANCHOR.sub(as_sphinx_anchor, text)
 
 
@@ -67,7 +70,7 @@ def adapt_notebook(notebook: NotebookNode, download: str) -> NotebookNode:
             adapted = [start, *adapted, new_markdown_cell("% end of the solution")]
         cells += adapted
     title, _, opening = cells[0].source.partition("\n")
-    link = f"{{download}}`This page as a Jupyter notebook <{download}>`"
+    link = f"{{download}}`This page as a Jupyter notebook <{download}>`. {HOW_TO_SAVE}"
     cells[0].source = f"{title}\n\n```{{div}} notebook-link\n{link}\n```\n\n{opening}"
     notebook.cells = cells
     notebook.nbformat_minor = nbformat.v4.nbformat_minor  # whose cells have ids, as our new ones do
@@ -90,6 +93,8 @@ def adapt_cell(cell: NotebookNode) -> list[NotebookNode]:
         fold(cell, "the code that draws this figure")
     elif IMPORT.match(cell.source):
         fold(cell, "the imports and setup")
+    elif "answers" in tags(cell):
+        fold(cell, "the checks, which give the answers away")
     elif HIDING_TAGS & set(tags(cell)):
         fold(cell, "the parameters" if "parameters" in tags(cell) else "the code")
 

@@ -185,6 +185,7 @@ def test_a_page_offers_its_notebook_and_folds_what_it_should(book, pages, name):
     committed = ROOT / f"notebooks/{name}.ipynb"
     (link,) = page.select("a.download")
     assert (path.parent / link["href"]).read_bytes() == committed.read_bytes()
+    assert "Save link as" in link.parent.text
 
     cells = nbformat.read(committed, 4).cells
     code = [cell for cell in cells if cell.cell_type == "code"]
@@ -213,6 +214,18 @@ def test_the_derivation_has_its_solutions_in_folds_and_its_algorithm_in_a_box(bo
     assert all(fold.text.count("Solution") == 1 and not fold.details for fold in solutions)
     assert solutions[0].select("table")
     assert "Algorithm 1" in page.select_one(".algorithm blockquote strong").text
+
+
+def test_a_fold_that_holds_answers_says_so(book, pages):
+    folds = pages[book / "notebooks/derivation.html"].select("details.hide")
+    checks = [fold for fold in folds if "def check_exercise" in fold.text]
+    assert checks and all("give the answers away" in fold.summary.text for fold in checks)
+
+
+def test_the_lesson_says_where_the_sliders_are_and_the_book_links_to_them(book, pages):
+    lesson = (ROOT / "notebooks/derivation.ipynb").read_text(encoding="utf-8")
+    assert "make book" in lesson and "explore.md" not in lesson
+    assert pages[book / "notebooks/derivation.html"].select("article a[href='../explore.html']")
 
 
 @pytest.mark.parametrize("name", PAGES)
