@@ -37,7 +37,7 @@ MOST_LETTERS_IN_AN_OUTPUT = 75  # where the type is smaller
 
 
 class Search(SearchEnglish):
-    """G-SOVI is one word, and a lone letter is none. A hit would have that letter marked all over."""
+    """G-SOVI is one word, and a lone letter is none, or a hit has it marked all over."""
 
     js_splitter_code = r"""
         function splitQuery(query) {
