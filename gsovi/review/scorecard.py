@@ -180,7 +180,7 @@ class Scorecard:
             ]
         return [
             "it is not the derivative that the theorems are about",
-            f"with it, {self.converged('printed')} runs of G-SOVI in Table I converge in time, and "
+            f"with it, {self.converged('printed')} runs in Table I converge in 50 iterations, and "
             f"with the derivative {self.converged('exact')}",
         ]
 

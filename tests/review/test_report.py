@@ -118,7 +118,7 @@ class TestTheAbstract:
 
 class TestTheMatrix:
     def test_the_verdict_counts_every_row_of_table_1_and_no_other(self, results, alter, verify):
-        counts = "with it, {} of 400 runs of G-SOVI in Table I converge in time, and with the "
+        counts = "with it, {} of 400 runs in Table I converge in 50 iterations, and with the "
         assert counts.format(383) + "derivative 400 of 400" in verify()[1]
         alter("audit_jacobian", "setting == 'N=35'", "printed_unconverged", 11)
         alter("audit_jacobian", "setting == 'N=10'", "exact_unconverged", 5)
