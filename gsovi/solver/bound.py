@@ -18,7 +18,10 @@ from gsovi.model.stored import StoredModel
 
 UNDERFLOW = 1e-300  # more than all the error that subnormal numbers can add
 ROUND_UP = 1 + 1e-14  # a factor that covers the rounding in a bound's own arithmetic
-EXP_AND_LOG_ROUNDINGS = 26  # in a smooth maximum of n actions, for each unit of log n
+# In a smooth maximum of n actions, for each unit of log n: 3 to form the exponents, 12 for exp, 8
+# for log, 2 to multiply by the temperature, and 1 for the Q-values below the maximum. That takes
+# exp and log to be within 4 units in the last place.
+EXP_AND_LOG_ROUNDINGS = 26
 WORTH_REMOVING = 10  # moving the origin is not worth it to remove under a tenth of the rounding
 
 
