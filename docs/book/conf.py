@@ -37,15 +37,15 @@ MOST_LETTERS_IN_AN_OUTPUT = 75  # where the type is smaller
 
 
 class Search(SearchEnglish):
-    """G-SOVI is one word, and a lone letter is none, or a hit has it marked all over."""
+    """G-SOVI and w* are words. A lone letter is none, or a hit would have it marked all over."""
 
     js_splitter_code = r"""
         function splitQuery(query) {
-          return query.match(/(?:\b[a-z]-)?[\p{L}\p{N}_]{2,}/giu) ?? [];
+          return query.match(/\b[a-z]\*|(?:\b[a-z]-)?[\p{L}\p{N}_]{2,}/giu) ?? [];
         }"""
 
     def split(self, text):
-        return [*super().split(text), *re.findall(r"\b[A-Za-z]-\w+", text)]
+        return [*super().split(text), *re.findall(r"\b[A-Za-z](?:-\w+|\*)", text)]
 
 
 def fill_solutions(app, doctree):

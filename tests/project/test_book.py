@@ -296,7 +296,7 @@ def test_a_search_finds_the_chapter_first_under_a_title_with_that_word(book, pho
     assert first.get_attribute("href").startswith(chapter) and word in first.inner_text()
 
 
-@pytest.mark.parametrize("word", ["G-SOVI", "staircase", "light"])  # the last is in an icon too
+@pytest.mark.parametrize("word", ["G-SOVI", "w*", "staircase", "light"])  # an icon has the last
 def test_a_hit_has_the_word_marked_and_nothing_else(book, phone, word):
     errors = []
     phone.on("pageerror", lambda error: errors.append(error))
