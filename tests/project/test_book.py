@@ -68,6 +68,11 @@ def test_it_has_every_notebook_and_page(pages):
     assert {"index", "explore", "search", "report", *wanted} <= {path.stem for path in pages}
 
 
+def test_the_front_page_has_the_verdict_before_the_findings(book, pages):
+    text = pages[book / "index.html"].article.text
+    assert text.index("numbers reproduce") < text.index("What we found") < text.index("Where to")
+
+
 def test_next_leads_through_every_chapter(book, pages):
     path = book / "index.html"
     visited = [path]
@@ -299,7 +304,7 @@ def test_a_search_finds_the_chapter_first_under_a_title_with_that_word(book, pho
 @pytest.mark.parametrize("word", ["G-SOVI", "w*", "staircase", "light"])  # an icon has the last
 def test_a_hit_has_the_word_marked_and_nothing_else(book, phone, word):
     errors = []
-    phone.on("pageerror", lambda error: errors.append(error))
+    phone.on("pageerror", lambda error: errors.append(error.message))
     phone.goto(f"{(book / 'search.html').as_uri()}?q={word}")
     phone.locator("ul.search li > a").first.click()
     marks = phone.locator("article span.highlighted")
@@ -317,13 +322,13 @@ def test_a_mark_in_the_sliders_picture_has_the_colour_of_any_other(book, phone):
 
 @pytest.mark.parametrize("result", ["Lemma 1", "Lemma 3", "Lemma 4", "Theorem 1", "Theorem 3"])
 def test_the_index_leads_to_the_passage(book, phone, result):
+    from playwright.sync_api import expect
+
     phone.set_viewport_size({"width": 1200, "height": 800})
     phone.goto((book / "docs/paper-index.html").as_uri())
     phone.locator("tr", has_text=result).first.locator("a").click()
     phone.wait_for_function("window.MathJax?.startup?.promise.then(() => true)")
     statement = phone.locator("p > strong:first-child", has_text=result).first
-    from playwright.sync_api import expect
-
     expect(statement).to_be_in_viewport()
 
 
