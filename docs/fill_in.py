@@ -168,9 +168,9 @@ def headline() -> str:
     rivals = " or ".join(rows.peer.str.split().str[0].unique())  # those that were the fastest
     ratios = rows.with_build
     return (
-        f"On [{in_words(len(rows))} real cases](docs/performance.md), `solve` is "
-        f"{ratios.min():.1f} to {ratios.max():.1f} times as fast as the fastest method of {rivals} "
-        f"at its default settings, setup included. The median is {ratios.median():.1f}."
+        f"In the median of [{in_words(len(rows))} real cases](docs/performance.md), `solve` is "
+        f"{ratios.median():.1f} times as fast as {rivals}'s best untuned method, setup included. "
+        f"At worst it takes {1 / ratios.min():.1f} times as long."
     )
 
 
