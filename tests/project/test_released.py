@@ -69,7 +69,7 @@ class TestResultFolders:
         text = capsys.readouterr().out
         assert "38 of 38 error entries agree" in text and "3 of 3 saved values" in text
         # Release 1.0 stored no counts of steps. Claims added since may need more than any has.
-        assert ("15.75 with the matrix" in text) == (commit != FIRST)
+        assert ("15.75 with Algorithm 1's matrix" in text) == (commit != FIRST)
         assert list(claims_in(text).values()).count("holds") >= CLAIMS_THAT_HELD
         assert contents(released[commit]) == before
 
