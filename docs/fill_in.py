@@ -170,7 +170,7 @@ def headline() -> str:
     return (
         f"In the median of [{in_words(len(rows))} real cases](docs/performance.md), `solve` is "
         f"{ratios.median():.1f} times as fast as {rivals}'s best untuned method, setup included. "
-        f"At worst it takes {1 / ratios.min():.1f} times as long."
+        f"In the worst, it takes {1 / ratios.min():.1f} times as long."
     )
 
 
