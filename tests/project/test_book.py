@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 
 import nbformat
 import pytest
-from helpers import ROOT, notebook_of
+from helpers import N_ENTRIES, ROOT, notebook_of
 
 from gsovi.batch.catalog import CATALOG
 from gsovi.paper.notebooks import ERRORS, RECORDS, Record
@@ -335,7 +335,8 @@ def test_the_index_leads_to_the_passage(book, phone, result):
 class TestTheReport:
     def test_its_chapter_has_the_verdict_and_leads_to_it(self, book, pages):
         chapter = pages[book / "report.html"].article
-        assert "38 of 38 error entries agree" in chapter.text and "committed" in chapter.p.text
+        assert f"{N_ENTRIES} of {N_ENTRIES} error entries agree" in chapter.text
+        assert "committed" in chapter.p.text
         whole, alone = (pages[book / link["href"]] for link in chapter.select("p a"))
         assert whole.nav.a["href"] == "report.html"
         links = [link["href"] for link in alone.select("a")]

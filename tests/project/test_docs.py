@@ -32,8 +32,8 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-def example(page, language="python"):
-    return re.search(rf"```{language}\n(.*?)```", text_of(ROOT / page), re.S)[1]
+def examples_in(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", text_of(ROOT / page), re.S)
 
 
 @pytest.mark.parametrize(
@@ -120,10 +120,6 @@ def test_the_api_page_has_every_export():
     )
 
 
-def examples_in(page):
-    return re.findall(r"```python\n(.*?)```", text_of(ROOT / page), re.S)
-
-
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
 def test_the_examples_run_and_solve_the_forest(page, capsys):
     exec("\n".join(examples_in(page)), {})
@@ -166,10 +162,11 @@ class TestExampleSweep:
         """It is the grid of release 1.0, which test_released.py runs and compares with these."""
         released = unpack_release("a7a0f27", tmp_path)
         grid = ROOT / "examples/discounts.yaml"
-        assert example("docs/sweeps.md", "yaml") == grid.read_text()
+        assert examples_in("docs/sweeps.md", "yaml")[0] == grid.read_text()
         assert grid.read_text() == (released / "grid.yaml").read_text()
         shutil.copytree(released / "sweep", tmp_path / "output/discounts")
-        subprocess.run([sys.executable, "-c", example("docs/sweeps.md")], cwd=tmp_path, check=True)
+        (plotting,) = examples_in("docs/sweeps.md")
+        subprocess.run([sys.executable, "-c", plotting], cwd=tmp_path, check=True)
         assert (tmp_path / "output/discounts/errors.png").exists()
         results = pd.read_csv(tmp_path / "output/discounts/results.csv")
         assert results.columns[:3].tolist() == ["discount", "first_mdp", "protocol"]
