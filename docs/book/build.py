@@ -25,8 +25,8 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 SOURCES = ("*.md", "docs/*.md", "data/*.md", "docs/*.png", "figures/*.png")
 # Sphinx lists equal matches by the alphabet. An entry in its index puts a chapter ahead of them.
-# A table or figure of the paper has its title for an entry.
 SUBJECTS = {"derivation": ["Newton", "softmax"], "tutorial": ["temperature"]}
+SUBJECTS |= {record.name: [record.title] for record in RECORDS if record.title}
 
 # A browser that reads the book from disk shows a linked file, whatever the link asks.
 HOW_TO_SAVE = "If that only shows text, use your browser's “Save link as”."
@@ -199,7 +199,7 @@ def stage(source: Path, scorecard: Scorecard) -> None:
         name = f"{record.name}.ipynb"
         original = shutil.copy(ROOT / "notebooks" / name, source / "originals")
         notebook = adapt_notebook(nbformat.read(original, 4), download=f"/originals/{name}")
-        for subject in [record.title] if record.title else SUBJECTS.get(record.name, []):
+        for subject in SUBJECTS.get(record.name, []):
             notebook.cells.insert(0, new_markdown_cell(f"```{{index}} ! {subject}\n```"))
         nbformat.write(notebook, source / "notebooks" / name)
 
