@@ -178,10 +178,11 @@ class Scorecard:
                 f"its audit is missing; `gsovi reproduce {MATRIX_AUDIT}` makes it",
                 f"the reason: {self.matrix.absent}",
             ]
+        iterations = self.matrix.settings["iterations"]
         return [
             "it is not the derivative that the theorems are about",
-            f"with it, {self.converged('printed')} runs in Table I converge in 50 iterations, and "
-            f"with the derivative {self.converged('exact')}",
+            f"with it, {self.converged('printed')} runs in Table I converge in {iterations} "
+            f"iterations, and with the derivative {self.converged('exact')}",
         ]
 
     def _claim_lines(self) -> list[str]:
